@@ -1,0 +1,1 @@
+"""Black-box bilevel optimisation in few evaluations."""
