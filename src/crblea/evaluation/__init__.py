@@ -1,0 +1,1 @@
+"""Everything between a solver and the user's functions. Solvers use `evaluator.Evaluator` alone."""

@@ -1,0 +1,137 @@
+"""The only way to a user's functions: it counts evaluations, keeps the budget and contains failures."""
+
+import math
+import warnings
+
+import numpy as np
+
+from crblea.evaluation.calls import Outputs, call
+from crblea.evaluation.checkpoint import Checkpoint
+from crblea.evaluation.units import Box, Scale, Values
+from crblea.evaluation.workers import Workers
+from crblea.problem import Array, Problem
+
+_PROBE_GROUPS = 2
+_PROBE_GROUP_SIZE = 4
+_PROBE_ROUNDS = 10
+
+
+class BudgetSpent(Exception):
+    """The next batch of evaluations would pass the limit. None of it was made."""
+
+
+class Evaluator:
+    """Evaluates stacked points, (k, m) and (k, n), of `upper_box` and `lower_box`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        own_units: bool = False,
+        workers: Workers | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.upper_box = Box(problem.upper, own_units)
+        self.lower_box = Box(problem.lower, own_units)
+        self.limit = math.inf
+        self.counts = {"upper": 0, "lower": 0}
+        self.failures = 0
+        self._levels = {"upper": problem.upper, "lower": problem.lower}
+        self.scales = {
+            name: Scale(level, problem.tolerance, exact=problem.paper_protocol)
+            for name, level in self._levels.items()
+        }
+        self._workers = workers or Workers(problem)
+        self._checkpoint = checkpoint
+        self._widths: dict[tuple[str, str], int] = {}
+
+    @property
+    def spent(self) -> int:
+        return self.counts["upper"] + self.counts["lower"]
+
+    def upper(self, xu: Array, xl: Array) -> Values:
+        return self._values("upper", xu, xl)
+
+    def lower(self, xu: Array, xl: Array) -> Values:
+        return self._values("lower", xu, xl)
+
+    def find_units(self, rng: np.random.Generator, follower_of: Array | None = None) -> None:
+        """Learn how much each function varies from a few random points; or only the follower's, at one xu."""
+        groups = np.arange(_PROBE_GROUPS * _PROBE_GROUP_SIZE) // _PROBE_GROUP_SIZE
+        for name in ("lower", "upper") if follower_of is None else ("lower",):
+            for _ in range(_PROBE_ROUNDS):  # more than one only where most evaluations fail
+                xu = self.upper_box.uniform(rng, len(groups))
+                if name == "lower":  # a part of f that depends on xu alone is no concern of the follower
+                    xu = xu[groups] if follower_of is None else np.tile(follower_of, (len(groups), 1))
+                xl = self.lower_box.uniform(rng, len(groups))
+                outputs = self._outputs(name, xu, xl)
+                valid = np.isfinite(self._contain_failures(name, xu, xl, outputs).violation)
+                self.scales[name].fit(outputs, groups if name == "lower" else 0 * groups)
+                if valid.sum() > _PROBE_GROUPS:
+                    break
+
+    def _values(self, name: str, xu: Array, xl: Array) -> Values:
+        return self._contain_failures(name, xu, xl, self._outputs(name, xu, xl))
+
+    def _outputs(self, name: str, xu: Array, xl: Array) -> Outputs:
+        count, level = len(xu), self._levels[name]
+        if self.spent + count > self.limit:
+            raise BudgetSpent
+        xu, xl = self.upper_box.to_user(xu), self.lower_box.to_user(xl)
+        if level.vectorized and self._workers.serial and self._checkpoint is None:
+            self.counts[name] += count
+            return self._stacked(name, [call(name, level, xu, xl)])
+
+        finished: dict[int, Outputs] = {}
+        try:
+            for row in range(count if self._checkpoint else 0):
+                if self._checkpoint and (logged := self._checkpoint.recall(name, xu[row], xl[row])):
+                    finished[row] = logged
+            missing = [row for row in range(count) if row not in finished]
+            for row, outputs in self._workers.evaluate(name, xu, xl, missing):
+                finished[row] = outputs
+                if self._checkpoint:
+                    self._checkpoint.record(name, xu[row], xl[row], outputs)
+        finally:
+            # A call that raised, or was interrupted, counts too.
+            begun = len(finished) + 1 if self._workers.serial and not level.vectorized else count
+            self.counts[name] += min(begun, count)
+        return self._stacked(name, [finished[row] for row in range(count)])
+
+    def _stacked(self, name: str, batches: list[Outputs]) -> Outputs:
+        if len(batches) == 1 and not batches[0].constraints.size and not batches[0].equalities.size:
+            return batches[0]
+        objective, constraints, equalities = zip(*batches, strict=True)
+        return Outputs(
+            np.concatenate(objective),
+            self._aligned(name, "constraints", constraints),
+            self._aligned(name, "equalities", equalities),
+        )
+
+    def _aligned(self, name: str, role: str, batches: tuple[Array, ...]) -> Array:
+        """The batches as one array. A lone None or NaN stands for any number of failed constraints."""
+        for batch in batches:
+            width = batch.shape[1]
+            if width != self._widths.get((name, role)) and (width != 1 or np.isfinite(batch).any()):
+                before = self._widths.setdefault((name, role), width)
+                if before != width:
+                    raise ValueError(f"{name} level: {role} returned {before} values a point, then {width}")
+        width = self._widths.get((name, role), 1)
+        return np.concatenate([b if b.shape[1] == width else np.repeat(b, width, axis=1) for b in batches])
+
+    def _contain_failures(self, name: str, xu: Array, xl: Array, outputs: Outputs) -> Values:
+        values = self.scales[name].convert(outputs)
+        valid = np.isfinite(values.objective) & np.isfinite(values.violation)
+        if failures := len(valid) - np.count_nonzero(valid):
+            values.objective[~valid] = values.violation[~valid] = np.inf
+            values.constraints[~valid] = np.inf
+            first_time, self.failures = not self.failures, self.failures + int(failures)
+            if first_time:
+                row = valid.argmin()
+                warnings.warn(
+                    f"the {name} level returned NaN, infinity or None at xu={self.upper_box.to_user(xu[row])}, "
+                    f"xl={self.lower_box.to_user(xl[row])}. Such points rank last, and "
+                    "Result.failed_evals counts them.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+        return values

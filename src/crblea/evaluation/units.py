@@ -1,0 +1,119 @@
+"""The solvers' units: variables in a unit box, and functions that vary by about 1 across it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crblea.evaluation.calls import Outputs
+from crblea.problem import Array, Level
+
+# An inequality holds up to rounding: this much, or less if its values are small.
+_ROUNDING = 1e-9
+# How far inside an inequality, as a share of its spread, a local solver aims.
+_MARGIN = 1e-11
+
+
+class Box:
+    """Where one level is searched. `steps` is the distance between whole values, 0 if continuous."""
+
+    def __init__(self, level: Level, own_units: bool) -> None:
+        bounds = np.array(level.bounds)
+        self._integer = np.isin(np.arange(len(bounds)), level.integers or ())
+        bounds[self._integer, 0] = np.ceil(bounds[self._integer, 0])
+        bounds[self._integer, 1] = np.floor(bounds[self._integer, 1])
+        self._least, self._most = bounds.T.copy()
+        self._span = self._most - self._least + self._integer
+        self._free = self._most > self._least
+        self._own_units = own_units and self._free.all() and not self._integer.any()
+        # Fixed variables are not searched, but a search needs one dimension.
+        self._free[0] |= not self._free.any()
+        self.size = int(self._free.sum())
+        self.low = self._least if self._own_units else np.zeros(self.size)
+        self.high = self._most if self._own_units else np.ones(self.size)
+        self.steps = np.divide(1, self._span, out=np.zeros(len(bounds)), where=self._integer)[self._free]
+
+    def uniform(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.uniform(self.low, self.high, (count, self.size))
+
+    def snap(self, points: Array) -> Array:
+        """The points inside the box, with each integer variable at the middle of its whole value's cell."""
+        points = np.minimum(np.maximum(points, self.low), self.high)
+        if (whole := self.steps > 0).any():
+            cells = np.minimum(points[..., whole], 1 - self.steps[whole] / 2) // self.steps[whole]
+            points[..., whole] = (cells + 0.5) * self.steps[whole]
+        return points
+
+    def to_user(self, points: Array) -> Array:
+        if self._own_units:
+            return points
+        shares = np.zeros((*points.shape[:-1], len(self._span)))
+        shares[..., self._free] = points
+        values = self._least + shares * self._span
+        np.floor(values, out=values, where=self._integer)
+        return np.minimum(np.maximum(values, self._least), self._most)
+
+    def affine(self) -> tuple[Array, Array]:
+        """The origin and matrix with which the user's values become points: (values - origin) @ matrix."""
+        if self._own_units:
+            return np.zeros(self.size), np.eye(self.size)
+        return self._least - self._integer / 2, np.diag(1 / np.where(self._span > 0, self._span, 1))[:, self._free]
+
+
+class Values(NamedTuple):
+    """A level's values at k points in the solvers' units, always to be minimised.
+
+    A failed evaluation has infinite `objective` and `violation`. A local solver should bring `constraints`,
+    (k, p), to 0 or below, which is just inside what counts as feasible. An equality is two of them.
+    """
+
+    objective: Array
+    violation: Array
+    constraints: Array
+
+
+class Scale:
+    """Converts one level's outputs. Until `fit`, every function keeps its own unit."""
+
+    def __init__(self, level: Level, tolerance: float, exact: bool) -> None:
+        self.unit = -1.0 if level.maximize else 1.0
+        self._tolerance = tolerance
+        self._rounding = 0.0 if exact else _ROUNDING
+        self._constraint_units: Array | float = 1.0
+        self._equality_units: Array | float = 1.0
+
+    def fit(self, outputs: Outputs, groups: Array) -> None:
+        """Take the units from a sample. The objective is compared only within each group of rows."""
+        self.unit = float(np.copysign(_spread(outputs.objective, groups), self.unit))
+        together = np.zeros(len(groups))
+        if outputs.constraints.size:
+            self._constraint_units = np.array([_spread(each, together) for each in outputs.constraints.T])
+        if outputs.equalities.size:
+            self._equality_units = np.array([_spread(each, together) for each in outputs.equalities.T])
+
+    def convert(self, outputs: Outputs) -> Values:
+        objective = outputs.objective / self.unit
+        if not outputs.constraints.size and not outputs.equalities.size:
+            return Values(objective, np.zeros(len(objective)), outputs.constraints)
+        aims = outputs.constraints / self._constraint_units
+        excess = aims - self._rounding / np.maximum(self._constraint_units, 1)
+        aims += _MARGIN
+        if outputs.equalities.size:
+            allowed = self._tolerance / np.maximum(self._equality_units, 1)
+            misses = outputs.equalities / self._equality_units
+            excess = np.hstack([excess, abs(misses) - allowed])
+            aims = np.hstack([aims, misses - allowed / 10, -misses - allowed / 10])
+        # Half of abs(x) + x is the positive part, and unlike `maximum` turns -inf into NaN.
+        with np.errstate(invalid="ignore", over="ignore"):
+            return Values(objective, np.add.reduce(abs(excess) + excess, axis=1) / 2, aims)
+
+
+def _spread(values: Array, groups: Array) -> float:
+    """The lower quartile of the gaps between values, which huge penalties do not sway.
+
+    Rounded to a power of two, so that scaling a value and scaling it back loses nothing.
+    """
+    finite = np.isfinite(values)
+    values, groups = values[finite], groups[finite]
+    gaps = abs(values[:, None] - values)[groups[:, None] == groups]
+    gaps = gaps[gaps > 0] if gaps.any() else abs(values[values != 0])
+    return float(2 ** np.round(np.log2(np.quantile(gaps, 0.25, method="lower")))) if gaps.size else 1.0

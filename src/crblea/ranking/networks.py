@@ -1,0 +1,36 @@
+"""The subnet of the paper's Figure 2. Both members of a pair go through the same one."""
+
+import torch
+from torch import Tensor, nn
+
+
+class QuasiResidual(nn.Module):
+    """xu → a stand-in for the follower's answer ψ(xu), joined to xu again → hidden layer → score."""
+
+    def __init__(self, m: int, branch_units: int, hidden_units: int) -> None:
+        super().__init__()
+        self.sizes = [m, branch_units, hidden_units]
+        self.branch = nn.Linear(m, branch_units)
+        self.hidden = nn.Linear(m + branch_units, hidden_units)
+        self.score = nn.Linear(hidden_units, 1)
+
+    def forward(self, xu: Tensor) -> Tensor:
+        answer = self.branch(xu).relu()
+        return self.score(self.hidden(torch.cat([xu, answer], dim=1)).relu())
+
+
+class Plain(nn.Module):
+    """xu → hidden layer → score."""
+
+    def __init__(self, m: int, hidden_units: int) -> None:
+        super().__init__()
+        self.sizes = [m, hidden_units]
+        self.hidden = nn.Linear(m, hidden_units)
+        self.score = nn.Linear(hidden_units, 1)
+
+    def forward(self, xu: Tensor) -> Tensor:
+        return self.score(self.hidden(xu).relu())
+
+
+# What a saved ranker may name. Nothing else is ever built from a file.
+NETWORKS: dict[str, type[nn.Module]] = {"QuasiResidual": QuasiResidual, "Plain": Plain}

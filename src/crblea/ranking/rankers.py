@@ -1,0 +1,84 @@
+"""The rankers' settings. A new network needs only a subclass with its own `network`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from crblea.ranking.selection import PoolSelector, RandomHalf, Selector, WindowSelector
+from crblea.run import Run
+from crblea.settings import require_choice, require_count, require_positive
+
+if TYPE_CHECKING:
+    from torch import nn
+
+ABLATIONS = ("v1", "v2")
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """The paper's ranker.
+
+    Args:
+        branch_units: Width of the quasi-residual branch; by default n.
+        hidden_units: Width of the hidden layer; by default m + n.
+        lr: Adam's learning rate.
+        epochs: Full-batch steps a training.
+        pool_size: N_p; by default the least whose ordered pairs number ten times the network's parameters.
+        ablation: "v1" evaluates a random half instead of the better one; "v2" never resamples.
+    """
+
+    branch_units: int | None = None
+    hidden_units: int | None = None
+    lr: float = 0.1
+    epochs: int = 100
+    pool_size: int | None = None
+    ablation: str | None = None
+
+    def __post_init__(self) -> None:
+        require_count("branch_units", self.branch_units, optional=True)
+        require_count("hidden_units", self.hidden_units, optional=True)
+        require_positive("lr", self.lr)
+        require_count("epochs", self.epochs)
+        require_count("pool_size", self.pool_size, 2, optional=True)
+        if self.ablation is not None:
+            require_choice("ablation", self.ablation, ABLATIONS)
+
+    def network(self, m: int, n: int) -> "nn.Module":
+        """A module from (k, m) standardised leaders' choices to (k, 1) scores."""
+        from crblea.ranking.networks import QuasiResidual
+
+        return QuasiResidual(m, self.branch_units or n, self.hidden_units or m + n)
+
+    def selector(self, run: Run) -> Selector:
+        """The state of one run."""
+        return RandomHalf(self, run) if self.ablation == "v1" else PoolSelector(self, run)
+
+
+@dataclass(frozen=True)
+class Contrastive(Ranker):
+    """CR-BLEA as published."""
+
+
+@dataclass(frozen=True)
+class Mlp(Ranker):
+    """The same without the quasi-residual branch."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.branch_units is not None:
+            raise ValueError("branch_units cannot be set: the mlp ranker has no branch")
+
+    def network(self, m: int, n: int) -> "nn.Module":
+        from crblea.ranking.networks import Plain
+
+        return Plain(m, self.hidden_units or m + n)
+
+
+@dataclass(frozen=True)
+class Sliding(Ranker):
+    """Ours: trained every generation on the latest `pool_size` solutions."""
+
+    def selector(self, run: Run) -> Selector:
+        return RandomHalf(self, run) if self.ablation == "v1" else WindowSelector(self, run)
+
+
+RANKERS: dict[str, type[Ranker]] = {"contrastive": Contrastive, "mlp": Mlp, "sliding": Sliding}

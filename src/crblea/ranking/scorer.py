@@ -1,0 +1,103 @@
+"""A trained network with its input scaling, and its file format."""
+
+import io
+import os
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import nn
+
+from crblea.files import write_atomically
+from crblea.problem import Array
+from crblea.ranking.networks import NETWORKS
+from crblea.ranking.training import isolated, train
+
+if TYPE_CHECKING:
+    from crblea.evaluation.units import Box
+    from crblea.ranking.rankers import Ranker
+
+FORMAT = {"format": "crblea-ranker", "version": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Scores leaders' choices, (..., m), against the reference S = 0. Higher is more promising.
+
+    The network's input is (xu - centre) @ scaling; `dimensions` is the (m, n) that it was built for.
+    """
+
+    network: nn.Module
+    centre: Array
+    scaling: Array
+    dimensions: tuple[int, int]
+
+    def __call__(self, xu: ArrayLike) -> Array:
+        xu = np.asarray(xu, dtype=float)
+        if xu.shape[-1:] != self.centre.shape:
+            raise ValueError(f"xu must have {len(self.centre)} variables, not shape {xu.shape}")
+        inputs = torch.from_numpy((xu.reshape(-1, len(self.centre)) - self.centre) @ self.scaling)
+        with torch.no_grad():
+            scores = self.network(inputs.to(next(self.network.parameters()).dtype))
+        return scores.numpy().astype(float).reshape(xu.shape[:-1])
+
+    @classmethod
+    def fit(cls, ranker: "Ranker", xu: Array, labels: Array, n: int, seed: int) -> "Scorer":
+        """Fresh weights, trained on inputs standardised by their own mean and spread."""
+        centre, spread = xu.mean(axis=0), xu.std(axis=0)
+        scaling = np.diag(1 / np.where(spread > 1e-150, spread, 1))
+        with isolated(seed):
+            network = ranker.network(len(centre), n)
+            train(network, (xu - centre) @ scaling, labels, ranker.lr, ranker.epochs)
+        return cls(network, centre, scaling, (len(centre), n))
+
+    def in_user_units(self, box: "Box") -> "Scorer":
+        """The same scores for xu as the user writes it, instead of as the solver does."""
+        origin, matrix = box.affine()
+        centre = origin + np.divide(self.centre, matrix, out=0 * matrix, where=matrix != 0).sum(axis=1)
+        return replace(self, centre=centre, scaling=matrix @ self.scaling)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        kind = type(self.network)
+        built_in = NETWORKS.get(kind.__name__) is kind
+        stored = FORMAT | {
+            "network": kind.__name__,
+            "sizes": self.network.sizes if built_in else None,
+            "dimensions": list(self.dimensions),
+            "weights": dict(self.network.state_dict()),
+            "centre": torch.tensor(self.centre),
+            "scaling": torch.tensor(self.scaling),
+        }
+        torch.save(stored, buffer := io.BytesIO())
+        write_atomically(path, buffer.getvalue())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], ranker: "Ranker | None" = None) -> "Scorer":
+        stored = _read(path)
+        if stored["sizes"] is None and ranker is None:
+            raise ValueError(f"{path} holds your own network, {stored['network']}: pass the ranker that builds it")
+        with isolated():
+            m, n = stored["dimensions"]
+            network = ranker.network(m, n) if ranker else NETWORKS[stored["network"]](*stored["sizes"])
+        network.load_state_dict(stored["weights"])
+        return cls(network.eval(), stored["centre"].numpy(), stored["scaling"].numpy(), (m, n))
+
+
+def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        try:
+            stored = torch.load(file, weights_only=True)
+        except Exception:  # torch raises many kinds for a foreign or cut-off file
+            stored = None
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT["format"]:
+        raise ValueError(f"{path} is not a crblea ranker, or is damaged")
+    if stored["version"] != FORMAT["version"]:
+        raise ValueError(f"{path} has format version {stored['version']}, which needs a newer crblea")
+    return stored
+
+
+def parameter_count(ranker: "Ranker", m: int, n: int) -> int:
+    with isolated():
+        return sum(each.numel() for each in ranker.network(m, n).parameters() if each.requires_grad)

@@ -1,0 +1,18 @@
+"""What `minimize` needs of a solver."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from crblea.ranking.rankers import Ranker
+from crblea.run import Run
+
+
+class Solver(ABC):
+    """Settings only: a run's state lives inside `solve`, so one object serves any number of runs."""
+
+    default_ranker: ClassVar[str | None] = None
+    follows_paper_protocol: ClassVar[bool] = False
+
+    @abstractmethod
+    def solve(self, run: Run, ranker: Ranker | None) -> str:
+        """Search, passing the best solution to `run.report` as it goes, and return the stop reason."""

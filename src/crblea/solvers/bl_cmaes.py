@@ -1,0 +1,14 @@
+"""BL-CMA-ES (He, Zhou and Chen, 2019): an independent CMA-ES for each lower-level task."""
+
+from dataclasses import dataclass
+
+from crblea.population import Answers
+from crblea.solvers.lower_cma import LowerSearches
+from crblea.solvers.nested import NestedSolver
+from crblea.solvers.tasks import Tasks
+
+
+@dataclass(frozen=True)
+class BlCmaes(NestedSolver):
+    def answer(self, tasks: Tasks) -> Answers:
+        return LowerSearches(tasks, self.lower_population, self.order).finish()
