@@ -87,7 +87,14 @@ def _cholesky(cov: Array, factor: Array) -> None:
 
 @njit(cache=True)
 def _sample(
-    points: Array, searches: Array, mean: Array, cov: Array, sigma: Array, factor: Array, low: Array, high: Array
+    points: Array,
+    searches: Array,
+    mean: Array,
+    cov: Array,
+    sigma: Array,
+    factor: Array,
+    low: Array,
+    high: Array,
 ) -> None:
     """Turn standard normal `points` into samples, in place (38-40)."""
     for row, s in enumerate(searches):

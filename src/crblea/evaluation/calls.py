@@ -46,7 +46,9 @@ def call(name: str, level: Level, xu: Array, xl: Array) -> Outputs:
     if objective.shape != (count,):
         objective = _as_rows(name, "objective", objective, count, level.vectorized)
         if objective.shape[1] != 1:
-            raise ValueError(f"{name} level: objective must return one number a point, not {objective.shape[1]}")
+            raise ValueError(
+                f"{name} level: objective must return one number a point, not {objective.shape[1]}"
+            )
         objective = objective[:, 0]
     constraints = equalities = np.empty((count, 0))
     if level.constraints is not None:
@@ -92,5 +94,7 @@ def _as_rows(name: str, role: str, values: Array, count: int, vectorized: bool) 
         return values.reshape(1, -1)
     if vectorized and values.ndim in (1, 2) and len(values) == count:
         return values.reshape(count, values.size // count)
-    wanted = f"shape ({count},) or ({count}, k) for {count} points" if vectorized else "a number or a flat list"
+    wanted = (
+        f"shape ({count},) or ({count}, k) for {count} points" if vectorized else "a number or a flat list"
+    )
     raise ValueError(f"{name} level: {role} must return {wanted}, not shape {values.shape}")

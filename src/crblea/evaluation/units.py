@@ -56,7 +56,9 @@ class Box:
         """The origin and matrix with which the user's values become points: (values - origin) @ matrix."""
         if self._own_units:
             return np.zeros(self.size), np.eye(self.size)
-        return self._least - self._integer / 2, np.diag(1 / np.where(self._span > 0, self._span, 1))[:, self._free]
+        return self._least - self._integer / 2, np.diag(1 / np.where(self._span > 0, self._span, 1))[
+            :, self._free
+        ]
 
 
 class Values(NamedTuple):

@@ -77,7 +77,9 @@ class Scorer:
     def load(cls, path: str | os.PathLike[str], ranker: "Ranker | None" = None) -> "Scorer":
         stored = _read(path)
         if stored["sizes"] is None and ranker is None:
-            raise ValueError(f"{path} holds your own network, {stored['network']}: pass the ranker that builds it")
+            raise ValueError(
+                f"{path} holds your own network, {stored['network']}: pass the ranker that builds it"
+            )
         with isolated():
             m, n = stored["dimensions"]
             network = ranker.network(m, n) if ranker else NETWORKS[stored["network"]](*stored["sizes"])

@@ -91,7 +91,9 @@ class PoolSelector(Selector):
         from crblea.ranking.scorer import Scorer
 
         run, labels = self.run, pair_labels(pool.F, pool.violation)
-        self.scorer = Scorer.fit(self.ranker, pool.xu, labels, run.lower_box.size, int(run.rng.integers(2**63)))
+        self.scorer = Scorer.fit(
+            self.ranker, pool.xu, labels, run.lower_box.size, int(run.rng.integers(2**63))
+        )
         run.scorer = self.scorer.in_user_units(run.upper_box)
         run.trainings.append(Training(run.evaluator.spent, pair_loss(self.scorer(pool.xu), labels), accuracy))
 
@@ -102,7 +104,9 @@ class WindowSelector(PoolSelector):
     def learn(self, population: Population) -> None:
         self.parents = population.xu
         self.pool.append(population)
-        window = Population(*(np.concatenate(field)[-self.pool_size :] for field in zip(*self.pool, strict=True)))
+        window = Population(
+            *(np.concatenate(field)[-self.pool_size :] for field in zip(*self.pool, strict=True))
+        )
         self.pool = [window]
         if len(window.xu) == self.pool_size:
             self.retrain(window, self.accuracy(population))

@@ -66,13 +66,17 @@ class NestedSolver(Solver):
             if _stalled(trace, len(tasks), run):
                 return "stalled"
             selector.learn(population)
-            search.tell(np.hstack([population.xu, population.xl]), self.order(population.F, population.violation))
+            search.tell(
+                np.hstack([population.xu, population.xl]), self.order(population.F, population.violation)
+            )
 
     def _start(self, run: Run) -> UpperSearch:
         upper, lower = run.upper_box, run.lower_box
         low, high = np.r_[upper.low, lower.low], np.r_[upper.high, lower.high]
         box = low, high, np.r_[upper.steps, lower.steps]
-        cma = CMA(run.rng.uniform(low, high), np.eye(len(low)), 0.3 * float(np.median(high - low)), box, run.rng)
+        cma = CMA(
+            run.rng.uniform(low, high), np.eye(len(low)), 0.3 * float(np.median(high - low)), box, run.rng
+        )
         return UpperSearch(cma, self.upper_population or population_size(len(low)), upper.size)
 
     def _best(self, population: Population, converged: Array) -> int:
@@ -113,4 +117,6 @@ def _stalled(trace: list[float], evaluated: int, run: Run) -> bool:
     if len(trace) <= window:
         return False
     size = abs(trace[0]) + abs(trace[-1]) if run.tolerances.relative else 1.0
-    return trace[-1] == trace[-window] or abs(trace[-1] - trace[-window]) < run.tolerances.upper * min(1.0, size)
+    return trace[-1] == trace[-window] or abs(trace[-1] - trace[-window]) < run.tolerances.upper * min(
+        1.0, size
+    )

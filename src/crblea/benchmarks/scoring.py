@@ -1,0 +1,65 @@
+"""Whether a run solved a benchmark. Nothing here is shared with a solver, so that it can judge them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crblea.benchmarks.smd import SMD
+from crblea.problem import Array, Level, Problem
+from crblea.result import Result
+
+_SAMPLES, _STARTS = 2000, 20
+
+
+class Score(NamedTuple):
+    """|F - F*|, |f - f*| and the verdict; None where the optimum is not known."""
+
+    acc_upper: float | None
+    acc_lower: float | None
+    solved: bool | None
+
+
+def score(problem: Problem, result: Result, *, blind: bool = False) -> Score:
+    """Judge a result against `problem.optimum`.
+
+    Under the paper's protocol, solved means feasible, F within 1e-6 of F* and, on SMD, f within 1e-2 of f*.
+    For a `blind` run it means feasible to 1e-6, F within 1e-3·max(1, |F*|), and a follower that a
+    many-start search cannot improve by more than 1e-4·max(1, |f|).
+    """
+    best = problem.optimum
+    if best is None:
+        return Score(None, None, None)
+    acc_upper = abs(result.F - best.F)
+    acc_lower = None if best.f is None else abs(result.f - best.f)
+    if blind:
+        solved = (
+            all(_feasible(level, result.xu, result.xl, 1e-6) for level in (problem.upper, problem.lower))
+            and acc_upper <= 1e-3 * max(1, abs(best.F))
+            and follower_gap(problem, result.xu, result.xl) <= 1e-4 * max(1, abs(result.f))
+        )
+    else:
+        follower_counts = problem.name in SMD and acc_lower is not None
+        solved = result.feasible and acc_upper <= 1e-6 and not (follower_counts and (acc_lower or 0) > 1e-2)
+    return Score(acc_upper, acc_lower, bool(solved))
+
+
+def follower_gap(problem: Problem, xu: Array, xl: Array) -> float:
+    """How much SciPy's SLSQP, from xl and from many other starts, improves a benchmark's f at xu."""
+    from scipy.optimize import minimize
+
+    level = problem.lower
+    limits = level.constraints
+    samples = np.random.default_rng(0).uniform(*level.bounds.T, (_SAMPLES, problem.n))
+    stacked = np.tile(xu, (_SAMPLES, 1))
+    excess = np.maximum(limits(stacked, samples), 0).sum(axis=1) if limits else np.zeros(_SAMPLES)
+    leading = samples[np.lexsort((level.objective(stacked, samples), excess))[: _STARTS // 2]]
+    constraints = [{"type": "ineq", "fun": lambda y: -limits(xu, y)}] if limits else []
+    options = {"method": "SLSQP", "bounds": level.bounds, "constraints": constraints, "tol": 1e-10}
+    starts = [xl, *leading, *samples[: _STARTS // 2]]
+    ends = [minimize(lambda y: level.objective(xu, y), start, **options).x for start in starts]
+    found = [level.objective(xu, y) for y in (*leading, *ends) if _feasible(level, xu, y, 1e-9)]
+    return max(0.0, float(level.objective(xu, xl) - min(found, default=np.inf)))
+
+
+def _feasible(level: Level, xu: Array, xl: Array, tolerance: float) -> bool:
+    return level.constraints is None or bool(np.all(level.constraints(xu, xl) <= tolerance))
