@@ -1,0 +1,3 @@
+# @package ranker
+# The whole method, for sweeps such as +ablation=none,v1,v2.
+{}

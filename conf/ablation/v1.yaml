@@ -1,0 +1,3 @@
+# @package ranker
+# A random half is evaluated instead of the better half.
+ablation: v1

@@ -1,0 +1,3 @@
+# @package ranker
+# The candidates are never resampled.
+ablation: v2

@@ -1,0 +1,50 @@
+# A file with a `_target_` also gets that class's or function's arguments as keys, with their defaults.
+# `python -m crblea --cfg job` shows them all.
+defaults:
+  - _self_
+  - problem: smd1
+  - ranker: none # the solver replaces this with its own default, so it is listed after
+  - solver: bl_cmaes
+  - override hydra/launcher: joblib
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0
+max_evals: null # a cap on both levels together
+workers: 1 # processes that evaluate one run's functions
+checkpoint: null # a file that logs every evaluation, to resume from
+verify: null # check the final answer's follower; null: only if no optimum is known
+blind: false # withhold the problem's optimum and budget from the run
+
+budget: # null: the problem's own
+  upper: null
+  upper_stall: null
+  lower: null
+  lower_stall: null
+
+tracking:
+  enabled: true
+  experiment: crblea
+
+hydra:
+  # Microseconds keep commands that start together apart.
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  help:
+    template: |
+      Run or sweep bilevel optimisations, and log them to MLflow.
+
+        python -m crblea problem=smd10 solver=bl_cmaes ranker=none seed=3
+        python -m crblea problem=smd10 +ablation=v2 -m 'seed=range(21)'
+        python -m crblea problem=file problem.path=my_problem.py
+
+      == Groups (group=option) ==
+      $APP_CONFIG_GROUPS
+      The solver boc is a reconstruction.
+
+      == Keys (key=value) ==
+      $CONFIG
+      == Flags ==
+      $FLAGS_HELP

@@ -1,0 +1,2 @@
+_target_: crblea.benchmark
+name: smd3

@@ -1,0 +1,2 @@
+_target_: crblea.benchmark
+name: tp7

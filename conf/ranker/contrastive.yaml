@@ -1,0 +1,2 @@
+# CR-BLEA as published.
+_target_: crblea.ranking.Contrastive

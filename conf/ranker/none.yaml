@@ -1,0 +1,2 @@
+# The solver alone.
+_target_: null

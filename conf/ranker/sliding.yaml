@@ -1,0 +1,2 @@
+# Ours: trained on a moving window.
+_target_: crblea.ranking.Sliding

@@ -1,0 +1,95 @@
+"""Reaching MLflow's store safely from many processes at once."""
+
+import logging
+import os
+import shutil
+import socket
+import uuid
+from contextlib import nullcontext, suppress
+from functools import cache
+from pathlib import Path
+
+import psutil
+from filelock import FileLock
+
+from crblea.experiment.targets import ConfigError
+
+# MLflow reads these as it is imported.
+os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+os.environ.setdefault("MLFLOW_LOGGING_LEVEL", logging.getLevelName(logging.WARNING))
+
+import mlflow
+from mlflow.entities import Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
+
+__all__ = ["Metric", "Param", "RunTag", "close_abandoned", "connect", "process_tags"]
+
+_SQLITE = "sqlite:///"
+
+
+def connect(experiment: str) -> tuple[mlflow.MlflowClient, str]:
+    """A client, and the experiment's id. The database and the experiment are made if need be."""
+    uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else f"{_SQLITE}mlflow.db"
+    return _connect(uri, experiment, os.getcwd())
+
+
+@cache
+def _connect(uri: str, experiment: str, cwd: str) -> tuple[mlflow.MlflowClient, str]:
+    file = Path(cwd, uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) and "?" not in uri else None
+    try:
+        # Parallel jobs would race to create the schema.
+        with FileLock(f"{file}.lock") if file else nullcontext():
+            if file and not file.exists():
+                _create(file)
+            client = mlflow.MlflowClient(f"{_SQLITE}{file}" if file else uri)
+            experiment_id = _experiment(client, experiment)
+    except (MlflowException, OSError) as error:
+        raise ConfigError(
+            f"cannot log to MLflow: {error}\nCheck MLFLOW_TRACKING_URI, or set tracking.enabled=false."
+        ) from error
+    close_abandoned(client, experiment_id)
+    return client, experiment_id
+
+
+def _create(file: Path) -> None:
+    """MLflow refuses a half-made database, so it gets its name only when it is whole."""
+    draft = file.with_name(f"{file.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        mlflow.MlflowClient(f"{_SQLITE}{draft}").search_experiments(max_results=1)
+        shutil.copyfile(draft, copy := draft.with_suffix(".copy"))  # the draft is still open
+        copy.replace(file)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _experiment(client: mlflow.MlflowClient, name: str) -> str:
+    found = client.get_experiment_by_name(name)
+    if found is None:
+        try:
+            return client.create_experiment(name, tags={"mlflow.experimentKind": "custom_model_development"})
+        except MlflowException:  # another machine may just have made it
+            if (found := client.get_experiment_by_name(name)) is None:
+                raise
+    if found.lifecycle_stage != "active":
+        raise ConfigError(f"the MLflow experiment {name!r} is deleted; restore it or set tracking.experiment")
+    return found.experiment_id
+
+
+def process_tags() -> dict[str, str]:
+    return {"host": socket.gethostname(), "pid": str(os.getpid())}
+
+
+def close_abandoned(client: mlflow.MlflowClient, experiment_id: str) -> None:
+    """Mark as KILLED the runs of this machine whose process died before it could say so."""
+    for run in client.search_runs([experiment_id], "attributes.status = 'RUNNING'"):
+        tags, run_id = run.data.tags, run.info.run_id
+        local = tags.get("host") == socket.gethostname() and tags.get("pid", "").isdigit()
+        # The status is read again, since the process may have finished properly after the search.
+        if (
+            local
+            and not psutil.pid_exists(int(tags["pid"]))
+            and client.get_run(run_id).info.status == "RUNNING"
+        ):
+            client.set_terminated(run_id, "KILLED")

@@ -1,0 +1,45 @@
+"""A user's problem, from their Python file."""
+
+import runpy
+import sys
+import traceback
+from dataclasses import replace
+from pathlib import Path
+
+from crblea.experiment.targets import ConfigError
+from crblea.problem import Problem
+
+
+def load_problem(path: str, variable: str | None = None) -> Problem:
+    """Run the file, and take its `Problem`. One without a name is named after the file.
+
+    Args:
+        variable: Which one to take, or a function that returns it. By default `problem`, or the only one.
+    """
+    file = Path(str(path)).expanduser().absolute()
+    if not file.is_file():
+        raise ConfigError(f"problem.path: there is no file {file}")
+    if str(file.parent) not in sys.path:  # as for a script, its neighbours can be imported
+        sys.path.insert(0, str(file.parent))
+    try:
+        # No module has this name afterwards, so the functions travel to worker processes by value.
+        found = runpy.run_path(str(file), run_name="crblea_problem_file")
+    except (Exception, SystemExit) as error:
+        raise ConfigError(f"{file}{_line(error, file)}: {type(error).__name__}: {error}") from error
+
+    names = [name for name, value in found.items() if isinstance(value, Problem)]
+    variable = variable or (names[0] if len(names) == 1 else "problem")
+    problem = found.get(variable)
+    if callable(problem):
+        problem = problem()
+    if not isinstance(problem, Problem):
+        advice = f"set problem.variable to one of {', '.join(names)}" if names else "define one in it"
+        raise ConfigError(f"{file} has no crblea.Problem called {variable!r}; {advice}")
+    if problem.name != Problem.name:
+        return problem
+    return replace(problem, name=file.stem if len(names) < 2 else f"{file.stem}.{variable}")
+
+
+def _line(error: BaseException, file: Path) -> str:
+    lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == str(file)]
+    return f", line {lines[-1]}" if lines else ""

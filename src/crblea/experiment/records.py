@@ -1,0 +1,95 @@
+"""The raw record of one run, and its file format."""
+
+import json
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from crblea.files import write_atomically
+from crblea.result import Result
+
+FORMAT = {"format": "crblea-record", "version": 1}
+FILE_NAME = "record.json"  # in the output folder of each command-line run
+LABELS = ("problem", "solver", "ranker", "ablation", "seed", "blind", "m", "n")
+METRICS = (
+    "acc_upper",
+    "acc_lower",
+    "upper_evals",
+    "lower_evals",
+    "total_evals",
+    "F",
+    "f",
+    "solved",
+    "seconds",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What was run, and what came of it.
+
+    Attributes:
+        ranker: Its name, or "none".
+        ablation: "v1", "v2" or "none".
+        metrics: The `METRICS`. Accuracies are not floored; they and `solved` are None where unknown.
+        config: The resolved config, which `job.run` takes to repeat the run.
+        provenance: The git commit and the package versions.
+    """
+
+    problem: str
+    solver: str
+    ranker: str
+    ablation: str
+    seed: int
+    blind: bool
+    m: int
+    n: int
+    metrics: dict[str, Any]
+    config: dict[str, Any]
+    provenance: dict[str, Any]
+    result: Result
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in LABELS}
+
+    def to_json(self) -> str:
+        """One field a line."""
+        data = FORMAT | {each.name: getattr(self, each.name) for each in fields(self)}
+        data["result"] = self.result.to_dict()
+        lines = (f'  "{name}": {json.dumps(value)}' for name, value in data.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(path, self.to_json().encode())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Record":
+        """Raises ValueError for a file that is cut off, foreign, damaged or of a newer format."""
+        try:
+            return cls._from_json(Path(path).read_bytes())
+        except ValueError as error:
+            raise ValueError(f"cannot load a run record from {path}: {error}") from None
+
+    @classmethod
+    def _from_json(cls, text: bytes) -> "Record":
+        try:
+            data = json.loads(text)
+        except ValueError:
+            raise ValueError("it is cut off, or is not JSON") from None
+        if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
+            raise ValueError("it is not a crblea run record")
+        if data.get("version") != FORMAT["version"]:
+            raise ValueError(f"its format version is {data.get('version')}, which needs a newer crblea")
+        try:
+            stored = {each.name: data[each.name] for each in fields(cls)}
+            stored["metrics"] = {name: data["metrics"][name] for name in METRICS}
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"it is damaged ({error!r})") from None
+        return cls(**stored | {"result": Result.from_dict(data["result"])})
+
+
+def solver_title(solver: str) -> str:
+    """A solver's name as it is shown to a reader."""
+    return "boc (reconstruction)" if solver == "boc" else solver

@@ -1,0 +1,86 @@
+"""A config's `_target_`: the keys that it takes, and the object that it builds."""
+
+import inspect
+import os
+import sys
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from hydra.utils import get_object
+
+from crblea.settings import require_choice
+
+TARGET, NAME = "_target_", "_name_"
+
+
+class ConfigError(ValueError):
+    """A mistake in a config or an override. The message is all that the user needs."""
+
+
+def locate(target: str) -> Any:
+    if os.getcwd() not in sys.path:  # users keep their own classes in the working folder
+        sys.path.append(os.getcwd())
+    try:
+        found = get_object(str(target))
+    except (ImportError, ValueError) as error:
+        raise ConfigError(f"cannot import _target_ {target}: {error.__cause__ or error}") from error
+    if not callable(found):
+        raise ConfigError(f"_target_ {target} is neither a class nor a function")
+    return found
+
+
+def defaults(target: Any) -> dict[str, Any]:
+    """The target's arguments that YAML can hold, with their defaults; "???" marks a required one."""
+    found = {name: "???" if value is inspect.Parameter.empty else value for name, value in _arguments(target)}
+    return _as_keys(found)
+
+
+def build(node: dict[str, Any]) -> Any:
+    """Call the node's target with its other keys. Nodes among them are built first."""
+    target = locate(node[TARGET])
+    known = dict(_arguments(target))
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in inspect.signature(target).parameters.values())
+    arguments = {}
+    for key, value in node.items():
+        if key in (TARGET, NAME):
+            continue
+        if not takes_any:
+            require_choice("key", key, known)
+        if isinstance(value, dict) and TARGET in value:
+            value = build(value)
+        elif isinstance(value, list) and isinstance(known.get(key), tuple):
+            value = tuple(value)
+        arguments[key] = value
+    return target(**arguments)
+
+
+def _arguments(target: Any) -> list[tuple[str, Any]]:
+    made = {
+        each.name: each.default_factory()
+        for each in (fields(target) if is_dataclass(target) else ())
+        if callable(each.default_factory)
+    }
+    return [
+        (name, made.get(name, each.default))
+        for name, each in inspect.signature(target).parameters.items()
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    ]
+
+
+def _as_keys(values: dict[str, Any]) -> dict[str, Any]:
+    keys = {}
+    for name, value in values.items():
+        if _is_plain(value):
+            keys[name] = value
+        elif is_dataclass(value) and not isinstance(value, type):
+            inner = {each.name: getattr(value, each.name) for each in fields(value) if each.init}
+            keys[name] = {TARGET: f"{type(value).__module__}.{type(value).__qualname__}"} | _as_keys(inner)
+    return keys
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, dict):
+        return all(map(_is_plain, (*value, *value.values())))
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return value is None or type(value) in (bool, int, float, str)
