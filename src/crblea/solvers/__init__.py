@@ -14,7 +14,11 @@ _CLASSES = {
     "frugal": "Frugal",
 }
 SOLVERS = tuple(_CLASSES)
-_MODULES = {cls: name for name, cls in _CLASSES.items()} | {"NestedSolver": "nested", "Tasks": "tasks"}
+_MODULES = {cls: name for name, cls in _CLASSES.items()} | {
+    "NestedSolver": "nested",
+    "ScipyNested": "scipy_nested",
+    "Tasks": "tasks",
+}
 
 __all__ = ["SOLVERS", "Solver", "solver_named"]
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from crblea.population import Answers
-from crblea.solvers.lower_cma import LowerSearches
 from crblea.solvers.nested import NestedSolver
 from crblea.solvers.tasks import Tasks
 
@@ -11,4 +10,4 @@ from crblea.solvers.tasks import Tasks
 @dataclass(frozen=True)
 class BlCmaes(NestedSolver):
     def answer(self, tasks: Tasks) -> Answers:
-        return LowerSearches(tasks, self.lower_population, self.order).finish()
+        return self.lower_searches(tasks).finish()

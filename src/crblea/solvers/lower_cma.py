@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crblea.cma import CMA, population_size
+from crblea.cma import population_size
 from crblea.population import Answers
 from crblea.problem import Array
 from crblea.solvers.tasks import Bests, Tasks
 
+# From objectives and violations to indices along the last axis, best first.
 Ordering = Callable[[Array, Array], Array]
 
 
@@ -21,7 +22,7 @@ class LowerSearches:
         self.window = max(2, math.ceil(budget.lower_stall / self.size))  # W
         self.generations = math.ceil(budget.lower / self.size)  # T
         self.t = 0
-        self.cma = CMA(tasks.mean, tasks.cov, 1.0, (box.low, box.high, box.steps), tasks.run.rng, len(tasks))
+        self.cma = tasks.searches()
         self.cma.path[:] = upper.cma.sigma[0] * upper.cma.path[0, upper.m :]
         self.bests = Bests(tasks, self.generations)
         self._active = np.arange(len(tasks))

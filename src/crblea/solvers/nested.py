@@ -14,7 +14,7 @@ from crblea.ranking.selection import Selector
 from crblea.run import Run
 from crblea.settings import require_count
 from crblea.solvers.base import Solver
-from crblea.solvers.lower_cma import LowerSearches
+from crblea.solvers.lower_cma import LowerSearches, Ordering
 from crblea.solvers.tasks import Tasks
 from crblea.solvers.upper_search import UpperSearch
 
@@ -42,12 +42,15 @@ class NestedSolver(Solver):
     def answer(self, tasks: Tasks) -> Answers:
         """The follower's answer to each task: the only step in which the solvers differ."""
 
-    def order(self, objective: Array, violation: Array) -> Array:
-        """How a population is sorted, at either level: indices along the last axis, best first."""
-        return feasible_first(objective, violation)
+    def ordering(self, run: Run) -> Ordering:
+        """How populations are sorted, at either level."""
+        return feasible_first
+
+    def lower_searches(self, tasks: Tasks) -> LowerSearches:
+        return LowerSearches(tasks, self.lower_population, self.ordering(tasks.run))
 
     def solve(self, run: Run, ranker: Ranker | None) -> str:
-        search = self._start(run)
+        search, order = self._start(run), self.ordering(run)
         selector = ranker.selector(run) if ranker else Selector()
         elite, trace = None, []
         while True:
@@ -55,7 +58,7 @@ class NestedSolver(Solver):
             tasks = Tasks(candidates[:, : search.m].copy(), candidates[:, search.m :].copy(), search, run)
             answers = _meeting_equalities(tasks, self.answer(tasks))
             population = run.evaluate(tasks.xu, answers)
-            best = self._best(population, answers.converged)
+            best = _best(population, order(population.F, population.violation), answers.converged)
             if elite is None:
                 run.record(population.member(best))  # something to return, should refining be cut short
             elite = self._refine(elite, population, best, tasks)
@@ -66,9 +69,7 @@ class NestedSolver(Solver):
             if _stalled(trace, len(tasks), run):
                 return "stalled"
             selector.learn(population)
-            search.tell(
-                np.hstack([population.xu, population.xl]), self.order(population.F, population.violation)
-            )
+            search.tell(np.hstack([population.xu, population.xl]), order(population.F, population.violation))
 
     def _start(self, run: Run) -> UpperSearch:
         upper, lower = run.upper_box, run.lower_box
@@ -78,12 +79,6 @@ class NestedSolver(Solver):
             run.rng.uniform(low, high), np.eye(len(low)), 0.3 * float(np.median(high - low)), box, run.rng
         )
         return UpperSearch(cma, self.upper_population or population_size(len(low)), upper.size)
-
-    def _best(self, population: Population, converged: Array) -> int:
-        """The best converged candidate, or the best of all if there is none."""
-        order = self.order(population.F, population.violation)
-        # A failed evaluation never leads, converged or not.
-        return int(order[(converged & np.isfinite(population.violation))[order].argmax()])
 
     def _refine(self, elite: Solution | None, population: Population, best: int, tasks: Tasks) -> Solution:
         """Give the generation's best, or else the elite, a second lower search; return the new elite."""
@@ -96,10 +91,16 @@ class NestedSolver(Solver):
 
     def _answered_again(self, solution: Solution, tasks: Tasks) -> Solution:
         task = Tasks(solution.xu[None], solution.xl[None], tasks.search, tasks.run)
-        answers = _meeting_equalities(task, LowerSearches(task, self.lower_population, self.order).finish())
+        answers = _meeting_equalities(task, self.lower_searches(task).finish())
         if (answers.violation[0], answers.f[0]) > solution.lower_standing:
             return solution
         return tasks.run.evaluate(task.xu, answers).member(0)
+
+
+def _best(population: Population, order: Array, converged: Array) -> int:
+    """The best converged candidate, or the best of all if there is none."""
+    # A failed evaluation never leads, converged or not.
+    return int(order[(converged & np.isfinite(population.violation))[order].argmax()])
 
 
 def _meeting_equalities(tasks: Tasks, answers: Answers) -> Answers:

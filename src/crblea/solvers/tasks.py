@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from crblea.evaluation.units import Values
+from crblea.cma import CMA
 from crblea.population import Answers
 from crblea.problem import Array
 from crblea.run import Run
@@ -36,10 +36,16 @@ class Tasks:
         cma, m = self.search.cma, self.search.m
         return cma.sigma[0] ** 2 * cma.cov[0, m:, m:]
 
-    def evaluate(self, xl: Array, which: Array) -> tuple[Array, Array]:
-        """f and the violation, each (tasks, size), of `size` points for each task in `which`."""
+    def searches(self) -> CMA:
+        """A CMA-ES for each task, all starting from that guess."""
+        box = self.run.lower_box
+        return CMA(self.mean, self.cov, 1.0, (box.low, box.high, box.steps), self.run.rng, len(self))
+
+    def evaluate(self, xl: Array, which: Array | None = None) -> tuple[Array, Array]:
+        """f and the violation, each (tasks, size), at xl, (tasks, size, n). `which` picks some tasks only."""
         count, size, n = xl.shape
-        values: Values = self.run.evaluator.lower(self.xu.take(which.repeat(size), 0), xl.reshape(-1, n))
+        xu = self.xu if which is None else self.xu.take(which, 0)
+        values = self.run.evaluator.lower(xu.repeat(size, 0), xl.reshape(-1, n))
         return values.objective.reshape(count, size), values.violation.reshape(count, size)
 
 
@@ -59,9 +65,10 @@ class Bests:
         _keep_best(xl, f, violation, which, self.xl, self.f, self.violation)
         self.trace[t] = self.f
 
-    def settled(self, t: int, since: int) -> Array:
-        """Whether b moved from generation `since` to t by under 1e-5, or under 1e-4·(|b_1| + |b_t|)."""
-        return _settled(self.trace, t, since, self._tolerances.lower, 1e-4 * self._tolerances.relative)
+    def settled(self, t: int, since: int, slack: float = 1.0) -> Array:
+        """Whether b moved from generation `since` to t by under slack·1e-5, or under 1e-4·(|b_1| + |b_t|)."""
+        tolerances = self._tolerances
+        return _settled(self.trace, t, since, slack * tolerances.lower, 1e-4 * tolerances.relative)
 
     def answers(self) -> Answers:
         return Answers(self.xl, self.f, self.violation, self.converged)
