@@ -35,13 +35,20 @@ class Box:
     def uniform(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.low, self.high, (count, self.size))
 
-    def snap(self, points: Array) -> Array:
-        """The points inside the box, with each integer variable at the middle of its whole value's cell."""
-        points = np.minimum(np.maximum(points, self.low), self.high)
+    def snap(self, shares: Array) -> Array:
+        """The shares within [0, 1], with each integer variable at the middle of its whole value's cell."""
+        shares = np.minimum(np.maximum(shares, 0.0), 1.0)
         if (whole := self.steps > 0).any():
-            cells = np.minimum(points[..., whole], 1 - self.steps[whole] / 2) // self.steps[whole]
-            points[..., whole] = (cells + 0.5) * self.steps[whole]
-        return points
+            cells = np.minimum(shares[..., whole], 1 - self.steps[whole] / 2) // self.steps[whole]
+            shares[..., whole] = (cells + 0.5) * self.steps[whole]
+        return shares
+
+    def from_unit(self, shares: Array) -> Array:
+        """The points that lie at these shares of each side. The local solvers work in shares."""
+        return np.minimum(self.low + shares * (self.high - self.low), self.high)
+
+    def to_unit(self, points: Array) -> Array:
+        return (points - self.low) / (self.high - self.low)
 
     def to_user(self, points: Array) -> Array:
         if self._own_units:
