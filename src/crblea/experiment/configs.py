@@ -69,7 +69,7 @@ def _composed(overrides: tuple[str, ...], config_dir: str | None) -> DictConfig:
 
 
 def resolved(config: DictConfig) -> Config:
-    with _short_errors():
+    with short_errors():
         plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     return plain
 
@@ -90,7 +90,7 @@ def loader(config_dir: str | os.PathLike[str] | None = None) -> ConfigLoaderImpl
 
 def load(source: ConfigLoaderImpl, overrides: list[str], mode: RunMode) -> DictConfig:
     """The config with its `hydra` node."""
-    with _short_errors():
+    with short_errors():
         try:
             return source.load_configuration(PRIMARY, overrides, mode)
         except MissingConfigException as error:
@@ -128,7 +128,7 @@ def _padded(number: re.Match[str]) -> str:
 
 
 @contextmanager
-def _short_errors() -> Iterator[None]:
+def short_errors() -> Iterator[None]:
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:

@@ -1,14 +1,18 @@
 """One run of one config: build, minimize, score, log."""
 
 import time
+import traceback
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 from crblea.benchmarks.scoring import score
+from crblea.evaluation.calls import EvaluationError
 from crblea.experiment.configs import Config
 from crblea.experiment.provenance import provenance
-from crblea.experiment.records import Record, solver_title
+from crblea.experiment.records import FILE_NAME, Record
 from crblea.experiment.targets import NAME, TARGET, ConfigError, build
+from crblea.files import write_atomically
 from crblea.optimize import minimize
 from crblea.problem import Budget, Problem
 from crblea.ranking import RANKERS, Ranker
@@ -16,6 +20,7 @@ from crblea.result import Result
 from crblea.settings import require_choice, require_count, require_flags
 from crblea.solvers import Solver
 
+ERROR_FILE, PARTIAL_FILE = "error.txt", "best_so_far.json"
 _OPTIONS = ("seed", "max_evals", "workers", "checkpoint", "verify")  # passed on to `minimize`
 
 
@@ -27,10 +32,14 @@ class Interrupted(KeyboardInterrupt):
         self.record = record
 
 
-def run(config: Config, *, progress: bool = False, tags: dict[str, str] | None = None) -> Record:
-    """Run a config from `configs.compose`, and log it to MLflow, with any further `tags`, if tracking is on.
+def run(
+    config: Config, *, folder: Path | None = None, progress: bool = False, tags: dict[str, str] | None = None
+) -> Record:
+    """Run a config from `configs.compose`, and log it to MLflow if tracking is on. Only a finished run returns.
 
-    Only a finished run returns.
+    Args:
+        folder: Where to save the record, or else the traceback and the best answer so far.
+        tags: Further MLflow tags.
 
     Raises:
         ConfigError: For a senseless value or combination, before anything is run or logged.
@@ -41,11 +50,40 @@ def run(config: Config, *, progress: bool = False, tags: dict[str, str] | None =
     True
     """
     job = Job.of(config)
-    if not config["tracking"]["enabled"]:
-        return job.solve(progress)
-    from crblea.experiment.tracking import tracked  # MLflow is slow to import
 
-    return tracked(job, lambda: job.solve(progress), tags or {})
+    def solve() -> Record:
+        record = job.solve(progress)
+        if folder:  # before it is logged, so that a fault in MLflow loses nothing
+            record.save(folder / FILE_NAME)
+        return record
+
+    if folder:  # an earlier run's files must not pass for this one's
+        for name in (FILE_NAME, ERROR_FILE, PARTIAL_FILE):
+            (folder / name).unlink(missing_ok=True)
+    try:
+        if not config["tracking"]["enabled"]:
+            return solve()
+        from crblea.experiment.tracking import tracked  # MLflow is slow to import
+
+        return tracked(job, solve, tags or {})
+    except BaseException as error:
+        if folder:
+            save_remains(folder, error)
+        raise
+
+
+def best_so_far(error: BaseException) -> Result | None:
+    """What a run had found when this error ended it."""
+    if isinstance(error, Interrupted):
+        return error.record.result
+    return error.result if isinstance(error, EvaluationError) else None
+
+
+def save_remains(folder: Path, error: BaseException) -> None:
+    if not isinstance(error, KeyboardInterrupt):
+        write_atomically(folder / ERROR_FILE, "".join(traceback.format_exception(error)).encode())
+    if result := best_so_far(error):
+        result.save(folder / PARTIAL_FILE)
 
 
 @dataclass(frozen=True)
@@ -61,7 +99,7 @@ class Job:
     @classmethod
     def of(cls, config: Config) -> "Job":
         try:
-            _check_keys(config)
+            check_keys(config)
             problem = _built(config, "problem", Problem)
             posed = _with_budget(problem.blind() if config["blind"] else problem, config["budget"])
             return cls(config, problem, posed, _built(config, "solver", Solver), _ranker(config))
@@ -82,14 +120,6 @@ class Job:
             "m": self.problem.m,
             "n": self.problem.n,
         }
-
-    @property
-    def method(self) -> str:
-        """The solver, ranker and ablation in a few words, such as "bl_cmaes+contrastive v2"."""
-        labels = self.labels
-        words = [solver_title(labels["solver"]) + (f"+{labels['ranker']}" if self.ranker else "")]
-        words += [labels["ablation"]] * (labels["ablation"] != "none") + ["blind"] * labels["blind"]
-        return " ".join(words)
 
     def solve(self, progress: bool = False) -> Record:
         options = {name: self.config[name] for name in _OPTIONS}
@@ -113,7 +143,7 @@ class Job:
         return verdict._asdict() | counted | {"F": result.F, "f": result.f, "seconds": seconds}
 
 
-def _check_keys(config: Config) -> None:
+def check_keys(config: Config) -> None:
     sections = {
         "": ("problem", "solver", "ranker", *_OPTIONS, "blind", "budget", "tracking"),
         "budget": tuple(each.name for each in fields(Budget)),

@@ -1,23 +1,23 @@
 """Reaching MLflow's store safely from many processes at once."""
 
-import logging
 import os
 import shutil
 import socket
 import uuid
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import psutil
 from filelock import FileLock
+from hydra.core.utils import env_override
 
 from crblea.experiment.targets import ConfigError
 
 # MLflow reads these as it is imported.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-os.environ.setdefault("MLFLOW_LOGGING_LEVEL", logging.getLevelName(logging.WARNING))
+os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
 
 import mlflow
 from mlflow.entities import Metric, Param, RunTag
@@ -26,6 +26,7 @@ from mlflow.exceptions import MlflowException
 __all__ = ["Metric", "Param", "RunTag", "close_abandoned", "connect", "process_tags"]
 
 _SQLITE = "sqlite:///"
+_RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
 
 
 def connect(experiment: str) -> tuple[mlflow.MlflowClient, str]:
@@ -37,14 +38,16 @@ def connect(experiment: str) -> tuple[mlflow.MlflowClient, str]:
 @cache
 def _connect(uri: str, experiment: str, cwd: str) -> tuple[mlflow.MlflowClient, str]:
     file = Path(cwd, uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) and "?" not in uri else None
+    # By default MLflow retries a server that is not there for minutes.
+    patience = {_RETRIES: os.environ.get(_RETRIES, "2")}
     try:
         # Parallel jobs would race to create the schema.
-        with FileLock(f"{file}.lock") if file else nullcontext():
+        with FileLock(f"{file}.lock") if file else env_override(patience):
             if file and not file.exists():
                 _create(file)
             client = mlflow.MlflowClient(f"{_SQLITE}{file}" if file else uri)
             experiment_id = _experiment(client, experiment)
-    except (MlflowException, OSError) as error:
+    except Exception as error:  # each kind of store has its own kinds
         raise ConfigError(
             f"cannot log to MLflow: {error}\nCheck MLFLOW_TRACKING_URI, or set tracking.enabled=false."
         ) from error
@@ -73,7 +76,7 @@ def _experiment(client: mlflow.MlflowClient, name: str) -> str:
             if (found := client.get_experiment_by_name(name)) is None:
                 raise
     if found.lifecycle_stage != "active":
-        raise ConfigError(f"the MLflow experiment {name!r} is deleted; restore it or set tracking.experiment")
+        raise ValueError(f"the experiment {name!r} is deleted; restore it, or set tracking.experiment")
     return found.experiment_id
 
 

@@ -71,7 +71,7 @@ def _as_keys(values: dict[str, Any]) -> dict[str, Any]:
     keys = {}
     for name, value in values.items():
         if _is_plain(value):
-            keys[name] = value
+            keys[name] = list(value) if isinstance(value, tuple) else value
         elif is_dataclass(value) and not isinstance(value, type):
             inner = {each.name: getattr(value, each.name) for each in fields(value) if each.init}
             keys[name] = {TARGET: f"{type(value).__module__}.{type(value).__qualname__}"} | _as_keys(inner)

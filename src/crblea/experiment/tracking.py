@@ -3,16 +3,15 @@
 import math
 import tempfile
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from crblea.evaluation.calls import EvaluationError
-from crblea.experiment.job import Interrupted, Job
+from crblea.experiment.job import Job, best_so_far, save_remains
 from crblea.experiment.mlflow_store import Metric, Param, RunTag, connect, process_tags
+from crblea.experiment.names import method_name, problem_name
 from crblea.experiment.plot import save_convergence
 from crblea.experiment.provenance import provenance
 from crblea.experiment.records import FILE_NAME, Record, solver_title
@@ -22,52 +21,51 @@ from crblea.result import Result
 def tracked(job: Job, solve: Callable[[], Record], tags: dict[str, str]) -> Record:
     """Solve inside an MLflow run, which ends as FINISHED, FAILED or KILLED."""
     client, experiment = connect(str(job.config["tracking"]["experiment"]))
-    labels = job.labels
-    name = f"{labels['problem']} {job.method} seed={labels['seed']}"
-    info = client.create_run(experiment, tags=_tags(job) | tags, run_name=name).info
-    client.log_batch(info.run_id, params=[Param(key, str(value)) for key, value in _params(job).items()])
+    method = method_name(job.config)
+    name = f"{problem_name(job.problem.name, job.config)} {method} seed={job.config['seed']}"
+    run_id = client.create_run(experiment, tags=_tags(job, method) | tags, run_name=name).info.run_id
 
-    def end(status: str, outcome: Record | Result | None, error: BaseException | None = None) -> None:
-        result = outcome.result if isinstance(outcome, Record) else outcome
-        final = outcome.metrics if isinstance(outcome, Record) else {}
-        notes = {"stop_reason": result.stop_reason} if result else {}
-        notes |= {"error": repr(error)[:1000]} if error else {}
-        client.log_batch(
-            info.run_id,
-            metrics=list(_metrics(job, result, final)) if result else [],
-            tags=[RunTag(*each) for each in notes.items()],
-        )
-        with tempfile.TemporaryDirectory() as folder:
-            _write_artifacts(Path(folder), job, name, result, error)
-            if isinstance(outcome, Record):
-                outcome.save(Path(folder, FILE_NAME))
-            client.log_artifacts(info.run_id, folder)
-        client.set_terminated(info.run_id, status)
+    def end(status: str, result: Result | None, final: dict[str, Any], notes: dict[str, str]) -> None:
+        (folder / "config.yaml").write_bytes(yaml.safe_dump(job.config, sort_keys=False).encode())
+        if result:
+            notes = notes | {"stop_reason": result.stop_reason}
+            save_convergence(folder / "convergence.png", result, job.problem.optimum, name)
+            if result.scorer:
+                result.scorer.save(folder / "ranker.pt")
+        metrics = list(_metrics(job, result, final)) if result else []
+        client.log_batch(run_id, metrics, tags=[RunTag(*each) for each in notes.items()])
+        client.log_artifacts(run_id, str(folder))
+        client.set_terminated(run_id, status)
 
-    try:
-        record = solve()
-        end("FINISHED", record)
-    except KeyboardInterrupt as interrupt:
-        end("KILLED", interrupt.record if isinstance(interrupt, Interrupted) else None)
-        raise
-    except BaseException as error:
-        end("FAILED", error.result if isinstance(error, EvaluationError) else None, error)
-        raise
+    with tempfile.TemporaryDirectory() as artifacts:
+        folder = Path(artifacts)
+        try:
+            client.log_batch(run_id, params=[Param(*each) for each in _params(job, method).items()])
+            record = solve()
+            record.save(folder / FILE_NAME)
+            end("FINISHED", record.result, record.metrics, {})
+        except BaseException as error:
+            save_remains(folder, error)
+            if isinstance(error, KeyboardInterrupt):
+                end("KILLED", best_so_far(error), {}, {})
+            else:
+                end("FAILED", best_so_far(error), {}, {"error": f"{type(error).__name__}: {error}"[:1000]})
+            raise
     return record
 
 
-def _tags(job: Job) -> dict[str, str]:
+def _tags(job: Job, method: str) -> dict[str, str]:
     known = {key: str(value) for key, value in provenance().items() if value is not None}
     commit = {"mlflow.source.git.commit": known["git_commit"]} if "git_commit" in known else {}
     source = {"mlflow.source.name": "crblea", "mlflow.source.type": "LOCAL"}
     labels = {key: str(job.labels[key]) for key in ("problem", "ranker", "ablation", "seed")}
-    labels |= {"solver": solver_title(job.labels["solver"]), "method": job.method}
+    labels |= {"solver": solver_title(job.labels["solver"]), "method": method}
     return labels | known | commit | source | process_tags()
 
 
-def _params(job: Job) -> dict[str, Any]:
+def _params(job: Job, method: str) -> dict[str, str]:
     settings = _flattened({key: value for key, value in job.config.items() if key != "tracking"})
-    return dict(settings) | job.labels | {"method": job.method}
+    return {key: str(value) for key, value in (dict(settings) | job.labels | {"method": method}).items()}
 
 
 def _flattened(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -93,15 +91,3 @@ def _metrics(job: Job, result: Result, final: dict[str, Any]) -> Iterator[Metric
     for key, value, evals in points:
         if value is not None and math.isfinite(value):
             yield Metric(key, float(value), now, int(evals))
-
-
-def _write_artifacts(
-    folder: Path, job: Job, title: str, result: Result | None, error: BaseException | None
-) -> None:
-    (folder / "config.yaml").write_bytes(yaml.safe_dump(job.config, sort_keys=False).encode())
-    if error:
-        (folder / "error.txt").write_bytes("".join(traceback.format_exception(error)).encode())
-    if result:
-        save_convergence(folder / "convergence.png", result, job.problem.optimum, title)
-        if result.scorer:
-            result.scorer.save(folder / "ranker.pt")

@@ -1,0 +1,6 @@
+"""`python -m crblea`"""
+
+from crblea.experiment.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())
