@@ -127,7 +127,16 @@ class Job:
         result = minimize(self.posed, solver=self.solver, ranker=self.ranker, progress=progress, **options)
         metrics = self._metrics(result, time.perf_counter() - start)
         labels = self.labels | {"seed": result.seed}
-        record = Record(**labels, metrics=metrics, config=self.config, provenance=provenance(), result=result)
+        levels = {"F": self.problem.upper, "f": self.problem.lower}
+        record = Record(
+            **labels,
+            metrics=metrics,
+            config=self.config,
+            provenance=provenance(),
+            result=result,
+            optimum=float(self.problem.optimum.F) if self.problem.optimum else None,
+            maximized=[name for name, level in levels.items() if level.maximize],
+        )
         if result.stop_reason == "interrupted":
             raise Interrupted(record)
         return record

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,8 @@ class Record:
         metrics: The `METRICS`. Accuracies are not floored; they and `solved` are None where unknown.
         config: The resolved config, which `job.run` takes to repeat the run.
         provenance: The git commit and the package versions.
+        optimum: F*, if it is known.
+        maximized: Which of "F" and "f" are better when higher.
     """
 
     problem: str
@@ -49,6 +51,8 @@ class Record:
     config: dict[str, Any]
     provenance: dict[str, Any]
     result: Result
+    optimum: float | None = None
+    maximized: list[str] = field(default_factory=list)
 
     @property
     def labels(self) -> dict[str, Any]:
