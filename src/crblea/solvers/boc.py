@@ -11,62 +11,56 @@ from crblea.settings import require_count
 from crblea.solvers.nested import NestedSolver
 from crblea.solvers.tasks import Bests, Tasks
 
+_PULL = 0.2  # how far a task's sampling centre lies toward the population's mean
+_STEP_WEIGHT = 0.05  # of each successful step in the covariance
+_SUCCESS_RATE = 0.4  # the covariance grows above this share of successes, and shrinks below it
+
 
 @dataclass(frozen=True)
 class Boc(NestedSolver):
+    """A reconstruction, not the authors' algorithm: one solution a task, and one child of each a generation.
+
+    Args:
+        generations: Of the lower search; by default 18, and more in step with a lower budget above 250.
+        share_every: Generations between each task's tries of its nearest task's solution; None for never.
+    """
+
     generations: int | None = None
-    share_every: int = 3
-    pull: float = 0.2
-    s0: float = 0.6
-    rate: float = 0.05
-    target: float = 0.3
-    gain: float = 0.7
-    mirror: int = 1
-    mode: int = 0
-    own: int = 0
+    share_every: int | None = 3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("generations", self.generations, optional=True)
+        require_count("share_every", self.share_every, optional=True)
 
     def answer(self, tasks: Tasks) -> Answers:
         generations = self.generations or max(18, math.ceil(18 * tasks.run.budget.lower / 250))
-        k, n = tasks.xl.shape
-        everyone, one = np.arange(k), np.zeros(1, dtype=np.intp)
-        bests = Bests(tasks, generations)
-        box = tasks.run.lower_box
+        everyone, nearest = np.arange(len(tasks)), _nearest(tasks.xu)
+        population = Bests(tasks, generations)
+        population.offer(*tasks.evaluate_guesses(), everyone, 0)
+        sampler, cov = tasks.searches(), tasks.cov / 4
 
-        def attempt(xl, t):
-            f, v = tasks.evaluate(xl[:, None])
-            won = ~no_worse(bests.f, bests.violation, f[:, 0], v[:, 0])
-            bests.offer(xl[:, None], f, v, everyone, t)
-            return won
-
-        attempt(tasks.xl, 0)
-        attempt(np.broadcast_to(tasks.mean, (k, n)).copy(), 0)
-        cma = tasks.searches()
-        cma.sigma[:] = self.s0
-        cov = tasks.cov
-        d = ((tasks.xu[:, None] - tasks.xu) ** 2).sum(2) + np.diag(np.full(k, np.inf))
-        nearest = d.argsort(1)
-        mirror = np.zeros(k, bool)
-        step = np.zeros((k, n))
         for t in range(1, generations + 1):
-            x = bests.xl.copy()
-            centre = x + self.pull * (x.mean(0) - x)
-            cma.mean, cma.cov[:] = centre, cov
-            child = cma.ask(1, everyone)[:, 0]
-            child[mirror] = np.clip(x - step, box.low, box.high)[mirror]
-            step = child - x
-            won = attempt(child, t)
-            mirror = ~won & ~mirror & bool(self.mirror)
-            y = (step / cma.sigma[:, None])[won]
-            c = self.rate / max(1, k * self.rate)
-            cov = (1 - c * len(y)) * cov + c * y.T @ y
-            cma.sigma *= np.exp(self.gain * ((won if self.own else won.mean()) - self.target))
-            if t % self.share_every == 0:
-                x = bests.xl.copy()
-                attempt(
-                    [x[nearest[:, 0]], np.broadcast_to(x.mean(0), (k, n)).copy(), (x + x[nearest[:, 0]]) / 2][
-                        self.mode
-                    ],
-                    t,
-                )
-        bests.converged[:] = True
-        return bests.answers()
+            parents = population.xl
+            sampler.mean, sampler.cov[:] = parents + _PULL * (parents.mean(axis=0) - parents), cov
+            children = sampler.ask(1, everyone)
+            f, violation = tasks.evaluate(children)
+            improved = ~no_worse(population.f, population.violation, f[:, 0], violation[:, 0])
+            cov = _adapted(cov, (children[:, 0] - parents)[improved], len(tasks))
+            population.offer(children, f, violation, everyone, t)
+            if self.share_every and t % self.share_every == 0:
+                population.challenge(population.xl[nearest], t)
+        return population.answers()
+
+
+def _nearest(xu: Array) -> Array:
+    distances = ((xu[:, None] - xu) ** 2).sum(axis=2)
+    np.fill_diagonal(distances, np.inf)
+    return distances.argmin(axis=1)
+
+
+def _adapted(cov: Array, successes: Array, tried: int) -> Array:
+    """The shared covariance: its shape follows every task's successful steps, and its size their number."""
+    weight = min(_STEP_WEIGHT, 0.5 / tried)
+    shaped = (1 - weight * len(successes)) * cov + weight * successes.T @ successes
+    return shaped * math.exp(2 * (len(successes) / tried - _SUCCESS_RATE))

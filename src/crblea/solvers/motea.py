@@ -33,7 +33,7 @@ class Motea(NestedSolver):
             elite_f = np.where(np.isfinite(elites.f), elites.f, 0)
             units = np.maximum(1, run.tolerances.size(elite_f))
             pairs, representatives = survivors(distances, near, f, violation, elite_f, units, tau)
-            _challenge(elites, pool[representatives, m:], tasks, t)
+            elites.challenge(pool[representatives, m:], t)
             if t > 5:
                 elites.converged = elites.settled(t, t - 4, slack=10)
             if elites.converged.all() or t == generations:
@@ -61,9 +61,8 @@ def _narrowed_box(tasks: Tasks, tau: float) -> tuple[Array, Array]:
 def _first_pool(tasks: Tasks, elites: Bests, tau: float) -> tuple[Array, Array, Array]:
     """Set each task's elite, and pool it with samples around it. Returns (xu, xl), f and the violation."""
     everyone, mean = np.arange(len(tasks)), tasks.mean
-    starts = np.stack([tasks.xl, np.broadcast_to(mean, tasks.xl.shape)], axis=1)
-    f, violation = tasks.evaluate(starts)
-    elites.offer(starts, f, violation, everyone, 0)
+    guesses, f, violation = tasks.evaluate_guesses()
+    elites.offer(guesses, f, violation, everyone, 0)
 
     searches = tasks.searches()
     mean_won = no_worse(f[:, 1], violation[:, 1], f[:, 0], violation[:, 0])
@@ -78,10 +77,3 @@ def _first_pool(tasks: Tasks, elites: Bests, tau: float) -> tuple[Array, Array, 
     xl = np.concatenate([elites.xl, *samples.swapaxes(0, 1)])
     pool = np.hstack([np.tile(tasks.xu, (1 + _FIRST_SAMPLES, 1)), xl])
     return pool, np.concatenate([elites.f, *f.T]), np.concatenate([elites.violation, *violation.T])
-
-
-def _challenge(elites: Bests, xl: Array, tasks: Tasks, t: int) -> None:
-    """Try each representative's xl at its task's own xu, unless it is the elite's."""
-    elites.trace[t] = elites.f
-    if len(new := (xl != elites.xl).any(axis=1).nonzero()[0]):
-        elites.offer(xl[new, None], *tasks.evaluate(xl[new, None], new), new, t)

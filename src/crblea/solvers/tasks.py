@@ -48,6 +48,11 @@ class Tasks:
         values = self.run.evaluator.lower(xu.repeat(size, 0), xl.reshape(-1, n))
         return values.objective.reshape(count, size), values.violation.reshape(count, size)
 
+    def evaluate_guesses(self) -> tuple[Array, Array, Array]:
+        """Each task's sampled xl and the upper search's guess, (tasks, 2, n), with their f and violation."""
+        guesses = np.stack([self.xl, np.broadcast_to(self.mean, self.xl.shape)], axis=1)
+        return guesses, *self.evaluate(guesses)
+
 
 class Bests:
     """Each task's best point, and its value b_t after every generation t."""
@@ -58,16 +63,22 @@ class Bests:
         self.violation = np.full(len(tasks), np.inf)
         self.converged = np.zeros(len(tasks), dtype=bool)
         self.trace = np.full((generations + 1, len(tasks)), np.inf)  # b_t is row t
-        self._tolerances = tasks.run.tolerances
+        self._tasks = tasks
 
     def offer(self, xl: Array, f: Array, violation: Array, which: Array, t: int) -> None:
         """Keep the best of generation t's points, laid out as for `Tasks.evaluate`."""
         _keep_best(xl, f, violation, which, self.xl, self.f, self.violation)
         self.trace[t] = self.f
 
+    def challenge(self, xl: Array, t: int) -> None:
+        """Try one point for each task, (tasks, n), except where it is that task's best already."""
+        self.trace[t] = self.f
+        if len(new := (xl != self.xl).any(axis=1).nonzero()[0]):
+            self.offer(xl[new, None], *self._tasks.evaluate(xl[new, None], new), new, t)
+
     def settled(self, t: int, since: int, slack: float = 1.0) -> Array:
         """Whether b moved from generation `since` to t by under slack·1e-5, or under 1e-4·(|b_1| + |b_t|)."""
-        tolerances = self._tolerances
+        tolerances = self._tasks.run.tolerances
         return _settled(self.trace, t, since, slack * tolerances.lower, 1e-4 * tolerances.relative)
 
     def answers(self) -> Answers:
