@@ -1,0 +1,74 @@
+# What the study runs. docs/study.md explains it.
+
+seeds: 21 # 0 to 20
+scipy_seeds: 3 # for the nested SciPy loop, which is slow
+ablation_seeds: 21
+
+# A trial of every stage in about a minute. Its figures mean nothing.
+small: false
+small_setting:
+  seeds: 2
+  problems: 1 # the first of each suite
+  overrides: [max_evals=25000]
+
+# A label, and the overrides that change one part of frugal.
+frugal_ablations:
+  no screening: [solver.screening=false]
+
+variants:
+  base: [ranker=none]
+  cr: [ranker=contrastive]
+  v1: [ranker=contrastive, +ablation=v1]
+  v2: [ranker=contrastive, +ablation=v2]
+  mlp: [ranker=mlp]
+  sliding: [ranker=sliding]
+
+# A key of crblea.benchmarks.SUITES, then the overrides that pose its problems.
+suites:
+  smd: [smd]
+  tp: [tp]
+  applications: [applications, verify=false] # the paper does not check its answers
+  checked_applications: [applications]
+  literature: [literature, blind=true]
+  rotated: [rotated, blind=true]
+  smd_5: [smd, problem.m=5, problem.n=5]
+  smd_10: [smd, problem.m=10, problem.n=10]
+
+# For each run stage of dvc.yaml: its solver, and the suites of each variant. No run appears twice.
+runs:
+  # The paper
+  tlea_cmaes:
+    solver: tlea_cmaes
+    variants: {base: [smd, tp, applications]}
+  cr_tlea_cmaes:
+    solver: tlea_cmaes
+    variants: {cr: [smd, tp, applications], v1: [smd], v2: [smd]}
+  tlea_de: {solver: tlea_de, variants: {base: [smd]}}
+  cr_tlea_de: {solver: tlea_de, variants: {cr: [smd]}}
+  bl_cmaes: {solver: bl_cmaes, variants: {base: [smd]}}
+  cr_bl_cmaes: {solver: bl_cmaes, variants: {cr: [smd]}}
+  motea: {solver: motea, variants: {base: [smd]}}
+  cr_motea: {solver: motea, variants: {cr: [smd]}}
+  boc: {solver: boc, variants: {base: [smd]}} # a reconstruction
+  cr_boc: {solver: boc, variants: {cr: [smd]}}
+
+  # The other rankers
+  rankers:
+    solver: bl_cmaes
+    variants: {v1: [smd], mlp: [smd], sliding: [smd]}
+
+  # frugal's comparison
+  frugal:
+    solver: frugal
+    variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5, smd_10]}
+  frugal_ablations:
+    solver: frugal
+    seeds: ablation_seeds
+    ablations: [smd, literature, rotated]
+  bl_cmaes_compared:
+    solver: bl_cmaes
+    variants: {base: [literature, rotated, tp, checked_applications, smd_5, smd_10]}
+  scipy_nested:
+    solver: scipy_nested
+    seeds: scipy_seeds
+    variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5]}

@@ -1,0 +1,30 @@
+"""Make a table (Markdown and LaTeX) and plots from the runs of your own sweeps."""
+
+import argparse
+import sys
+from pathlib import Path
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m crblea.report", description=__doc__)
+    parser.add_argument("folders", nargs="+", type=Path, help="sweep folders, such as multirun/DATE/TIME")
+    parser.add_argument("--out", type=Path, help="where to write; by default report/ in the first folder")
+    parser.add_argument("--baseline", help="the setting to test the others against, as the table names it")
+    arguments = parser.parse_args(argv)
+    out = arguments.out or arguments.folders[0] / "report"
+
+    from crblea.report import sweep  # pandas and Matplotlib are slow to import
+
+    try:
+        runs = sweep.read(arguments.folders)
+        table = sweep.sweep_table(runs, arguments.baseline)
+        sweep.write(runs, table, out)
+    except (ValueError, OSError) as error:
+        sys.exit(f"error: {error}")
+    text = f"{table.markdown()}\n\nThe table and the plots are in {out}"
+    encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe has no ≈
+    print(text.encode(encoding, "replace").decode(encoding))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,144 @@
+"""The plots. A frame's `label` column says which runs make one curve."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from crblea.report import published
+from crblea.report.statistics import ACCURACY_FLOOR
+from crblea.report.wording import problem_name
+
+# Okabe and Ito's colours and distinct dashes, which survive colour blindness and grey print.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+_DASHES = ["-", "--", "-.", ":"]
+_EVALUATIONS = "Evaluations, both levels"
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+
+
+@rc_context(_STYLE)
+def save(figure: Figure, folder: Path, name: str) -> None:
+    """As PNG and PDF, the same bytes for the same runs."""
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{name}.png", dpi=150, bbox_inches="tight")
+    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None}, bbox_inches="tight")
+
+
+def progress_at(runs: pd.DataFrame, evaluations: np.ndarray) -> np.ndarray:
+    """Each run's accuracy, or its F if no optimum is known, after so many evaluations.
+
+    A run that has ended keeps its last value, and one with no answer yet has the worst possible.
+    """
+    curves = []
+    for history, optimum, sign in zip(runs.history, runs.optimum, runs.sign_F, strict=True):
+        spent, F = history.T
+        values, worst = (F, sign) if pd.isna(optimum) else (np.maximum(abs(F - optimum), ACCURACY_FLOOR), 1)
+        values = np.r_[np.nan, values][np.searchsorted(spent, evaluations, side="right")]
+        curves.append(np.where(np.isnan(values), worst * np.inf, values))
+    return np.array(curves)
+
+
+@rc_context(_STYLE)
+def convergence(runs: pd.DataFrame) -> Figure:
+    """Figure 3: the median run and the band between the quartiles, one panel a problem."""
+    problems = runs.groupby("problem", sort=False)
+    figure, axes, styles = _panels(len(problems), 4, (2.4, 1.9), runs)
+    for ax, (problem, group) in zip(axes, problems, strict=True):
+        grid = np.linspace(0, 1.15 * group.groupby("label").total_evals.median().max(), 300)
+        for label, own in group.groupby("label", sort=False):
+            low, middle, high = np.quantile(
+                progress_at(own, grid), [0.25, 0.5, 0.75], axis=0, method="nearest"
+            )
+            ax.plot(grid, middle, **styles[label])
+            ax.fill_between(grid, low, high, color=styles[label]["color"], alpha=0.2, linewidth=0)
+        known = group.optimum.notna().all()
+        ax.set(title=_plain(problem_name(problem)), yscale="log" if known else "linear", xlim=(0, grid[-1]))
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+        ax.locator_params(axis="x", nbins=4)
+        if ax.get_subplotspec().is_first_col() or runs.optimum.isna().any():  # type: ignore[union-attr]
+            ax.set_ylabel("|F − F*|" if known else "Best F")
+    return figure
+
+
+@rc_context(_STYLE)
+def solved_share(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> Figure:
+    """The share of runs that had stopped, solved, within so many evaluations."""
+    everything = pd.concat(panels.values())
+    figure, axes, styles = _panels(len(panels), columns, (3.2, 2.7), everything)
+    limits = everything.total_evals.min() / 1.3, everything.total_evals.max() * 1.3
+    for ax, (title, runs) in zip(axes, panels.items(), strict=True):
+        for label, own in runs.groupby("label", sort=False):
+            spent = np.r_[limits[0], np.sort(own.total_evals[own.solved == 1])]
+            share = np.arange(len(spent)) / len(own)
+            ax.step(np.r_[spent, limits[1]], np.r_[share, share[-1]], where="post", **styles[label])
+        ax.set(title=_plain(title), xscale="log", xlim=limits, ylim=(0, 1.02))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if limits[1] < 300 * limits[0] else (1,)))
+        ax.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            ax.set_ylabel("Runs solved")
+    return figure
+
+
+@rc_context(_STYLE)
+def model_accuracy(runs: pd.DataFrame) -> Figure:
+    """Figure 4: the mean over runs, with their quartiles."""
+    accuracy = (100 * runs.model_accuracy).groupby(runs.problem, sort=False)
+    means, low, high = accuracy.mean(), accuracy.quantile(0.25), accuracy.quantile(0.75)
+    names = [problem_name(problem) for problem in means.index]
+    figure = Figure(figsize=(7.2, 3), layout="constrained")
+    ax = figure.subplots()
+    bars = ax.bar(names, means, color=_COLOURS[5], width=0.65, label="Mean of our runs")
+    ax.bar_label(bars, fmt="%.1f", label_type="center")
+    ax.vlines(names, low, high, color="black", label="Quartiles")
+    stated = pd.Series(published.MODEL_ACCURACY).reindex(means.index)
+    ax.plot(
+        names, stated, "D", color=_COLOURS[1], markersize=4, label="The paper's, where its text gives one"
+    )
+    ax.axhline(50, color="0.35", linestyle=":", linewidth=1, label="Chance")
+    ax.set(ylabel="Pairs ordered correctly (%)", ylim=(0, 100))
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def _panels(
+    count: int, columns: int, size: tuple[float, float], runs: pd.DataFrame
+) -> tuple[Figure, list[Axes], dict[str, dict]]:
+    """A grid of axes under one legend, and the line style of each label."""
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    styles = {
+        label: {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+        for index, label in enumerate(runs.label.unique())
+    }
+    width = max(size[0] * columns, 5)
+    across = max(1, min(len(styles), int(11 * width // (max(map(len, styles)) + 6))))
+    height = max(size[1] * rows, 2.7) + 0.2 * math.ceil(len(styles) / across) + 0.2
+    figure = Figure(figsize=(width, height), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for ax in axes:
+        ax.grid(alpha=0.25)
+    handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
+    figure.legend(handles, map(_plain, styles), loc="outside upper center", ncols=across)
+    figure.supxlabel(_EVALUATIONS, fontsize="medium")
+    return figure, axes, styles
+
+
+def _plain(text: str) -> str:
+    """Matplotlib reads what stands between two dollar signs as a formula."""
+    return text.replace("$", r"\$")

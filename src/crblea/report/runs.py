@@ -1,0 +1,45 @@
+"""Raw records as a frame with one row a run."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crblea.experiment.records import Record
+from crblea.experiment.study_plan import RUNS, dependencies, plan
+from crblea.report.statistics import ACCURACIES, ACCURACY_FLOOR, MEASURES, VALUES
+
+
+def study_runs(stage: str) -> pd.DataFrame:
+    """Every run of the stages that a report stage depends on. Raises ValueError unless all are sound."""
+    rows = []
+    for source in (path.name for path in dependencies(stage) if path.parent == RUNS):
+        for planned in plan(source):
+            try:
+                rows.append(row(planned.load()) | {"suite": planned.suite, "variant": planned.variant})
+            except ValueError as error:
+                raise ValueError(f"{error}; `dvc repro --force {source}` makes it again") from None
+    return frame(rows)
+
+
+def row(record: Record) -> dict[str, Any]:
+    accuracies = [each.accuracy for each in record.result.trainings if each.accuracy is not None]
+    return {
+        "problem": record.problem,
+        "solver": record.solver,
+        "seed": record.seed,
+        **{name: record.metrics[name] for name in (*MEASURES, "solved")},
+        **{f"sign_{name}": -1 if name in record.maximized else 1 for name in VALUES},
+        "feasible": record.result.feasible,
+        "optimum": record.optimum,
+        "model_accuracy": np.mean(accuracies) if accuracies else None,
+        "history": np.array([(step.total_evals, step.F) for step in record.result.history]).reshape(-1, 2),
+    }
+
+
+def frame(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    """What is unknown becomes NaN, and accuracies get the paper's floor."""
+    runs = pd.DataFrame(rows).astype(dict.fromkeys([*MEASURES, "solved", "optimum", "model_accuracy"], float))
+    runs[ACCURACIES] = runs[ACCURACIES].clip(lower=ACCURACY_FLOOR)
+    return runs

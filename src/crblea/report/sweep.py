@@ -1,0 +1,154 @@
+"""A table and plots from a user's own sweep."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crblea.experiment.records import FILE_NAME, Record, solver_title
+from crblea.report import figures
+from crblea.report.layout import Table
+from crblea.report.runs import frame, row
+from crblea.report.statistics import ACCURACIES, COSTS, VALUES, describe, marks, saving, select
+from crblea.report.tables import marked_medians
+from crblea.report.wording import HEADINGS, MISSING, out_of, percent, problem_name, tally
+from crblea.settings import require_choice
+
+_IRRELEVANT = ("seed", "tracking", "workers", "checkpoint")  # keys that make no other setting
+
+
+def read(folders: Iterable[Path]) -> pd.DataFrame:
+    """The runs under these folders. Runs that differ only in their seed share a `label` and a `problem`."""
+    records = {path: Record.load(path) for folder in folders for path in _record_files(folder)}
+    problems = _names(
+        [problem_name(each.problem) for each in records.values()],
+        [{"problem": each.config["problem"] | {"m": each.m, "n": each.n}} for each in records.values()],
+    )
+    labels = _names(
+        [_method(each) for each in records.values()],
+        [
+            {key: value for key, value in each.config.items() if key not in ("problem", *_IRRELEVANT)}
+            for each in records.values()
+        ],
+    )
+    runs = frame(map(row, records.values())).assign(
+        problem=problems,
+        label=labels,
+        path=list(records),
+        ranked=[r.ranker != "none" for r in records.values()],
+    )
+    for _, same in runs.groupby(["problem", "label", "seed"]):
+        if len(same) > 1:
+            raise ValueError(
+                f"{same.path.iloc[0]} and {same.path.iloc[1]} have the same settings and seed, and would be "
+                "counted twice; give folders that hold each run once"
+            )
+    return runs
+
+
+def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
+    """One row a problem and setting, tested against the baseline: by default the first with no ranker."""
+    labels = list(runs.label.unique())
+    baseline = runs.label[runs.ranked.idxmin()] if baseline is None else baseline
+    require_choice("baseline", baseline, labels)
+    labels.sort(key=lambda label: label != baseline)
+    known = runs.optimum.notna()
+    measures = ACCURACIES * bool(known.any()) + VALUES * (not known.all()) + COSTS
+    counts = ["solved"] * bool(runs.solved.notna().any()) + ["feasible"]
+
+    rows, compared = [], []
+    for problem, group in runs.groupby("problem", sort=False):
+        summary = _against(group, labels, baseline)
+        columns = [marked_medians(summary, measure) for measure in measures]
+        columns += [list(map(out_of, summary[count], summary.runs)) for count in counts]
+        columns.append([percent(saved).replace(MISSING, "") for saved in summary.saving_percent])
+        rows += [[problem, *cells] for cells in zip(summary.label, *columns, strict=True)]
+        compared.append(summary.dropna(subset="saving_percent"))
+    footer = [
+        [
+            "+/≈/-",
+            label,
+            *(tally(own[f"mark_{measure}"]) for measure in measures),
+            *[""] * len(counts),
+            f"mean {percent(own.saving_percent.mean())}",
+        ]
+        for label, own in pd.concat(compared).groupby("label", sort=False)
+    ]
+    return Table(
+        f"Medians over seeds, from {len(runs):,} runs.",
+        ["Problem", "Setting", *(HEADINGS[name] for name in measures + counts), "Saving"],
+        rows,
+        footer=footer,
+        note="The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
+        f"worse than {baseline} (rank-sum test, 0.05, which needs about four seeds to tell any difference).",
+        text_columns=2,
+    )
+
+
+def write(runs: pd.DataFrame, table: Table, folder: Path) -> None:
+    table.write(folder, "table")
+    figures.save(figures.convergence(runs), folder, "convergence")
+    judged = runs.dropna(subset="solved")
+    if len(judged):
+        figures.save(figures.solved_share({"Problems with a known optimum": judged}), folder, "solved")
+
+
+def _against(runs: pd.DataFrame, labels: list[str], baseline: str) -> pd.DataFrame:
+    """One problem's summary by setting."""
+    base, rows = select(runs, label=baseline), []
+    for label in labels:
+        if len(own := select(runs, label=label)):
+            rows.append({"label": label} | describe(own))
+            if label != baseline and len(base):
+                rows[-1] |= marks(own, base)
+                rows[-1]["saving_percent"] = saving(own.total_evals.median(), base.total_evals.median())
+    summary = pd.DataFrame(rows)
+    compared = ["saving_percent", *(f"mark_{measure}" for measure in ACCURACIES + VALUES + COSTS)]
+    return summary.reindex(columns=summary.columns.union(compared))
+
+
+def _record_files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise ValueError(f"there is no folder {folder}")
+    # Hydra leaves its own folder for each job that it starts, even if the job then fails.
+    jobs = [each.parent for each in folder.rglob(".hydra")]
+    if unfinished := [job for job in jobs if not (job / FILE_NAME).is_file()]:
+        raise ValueError(
+            f"{len(unfinished)} of the jobs have no {FILE_NAME}, so they failed or have not ended; "
+            f"remove their folders to report on the rest: {', '.join(map(str, sorted(unfinished)[:10]))}"
+        )
+    if not (found := list(folder.resolve().rglob(FILE_NAME))):
+        raise ValueError(
+            f"{folder} holds no {FILE_NAME}; give the folder of a sweep, such as multirun/DATE/TIME"
+        )
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(9), str(path)))
+
+
+def _method(record: Record) -> str:
+    ranker = f"+{record.ranker}" * (record.ranker != "none")
+    return solver_title(record.solver) + ranker + f" {record.ablation}" * (record.ablation != "none")
+
+
+def _names(names: list[str], settings: list[dict[str, Any]]) -> list[str]:
+    """Each name, with the settings in which the runs of that name differ."""
+    flat = [dict(_leaves(each)) for each in settings]
+    varied = {}
+    for name in set(names):
+        own = [each for each, owner in zip(flat, names, strict=True) if owner == name]
+        keys = dict.fromkeys(key for each in own for key in each)
+        varied[name] = [key for key in keys if len({each.get(key) for each in own}) > 1]
+    return [
+        " ".join([name, *(f"{key}={each.get(key, 'null')}" for key in varied[name])])
+        for name, each in zip(names, flat, strict=True)
+    ]
+
+
+def _leaves(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value)
