@@ -1,4 +1,4 @@
-# A Ray of its own on this machine, without the dashboard. Needs crblea[ray].
+# A Ray of its own on this machine, on loopback and without the dashboard. Needs crblea[ray].
 defaults:
   - ray
 

@@ -1,7 +1,6 @@
 """The command line. Exit status: 0 done, 1 a run failed, 2 a mistake in the command, 130 interrupted."""
 
 import os
-import signal
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -24,12 +23,13 @@ INTERRUPTED = 130
 def main(arguments: list[str] | None = None) -> int:
     parser = _parser()
     args = parser.parse_intermixed_args(arguments)  # unlike Hydra's own, it takes `a=1 -m b=2`
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # `kill` ends as cleanly as Ctrl-C
     try:
         return _dispatch(parser, args)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        return 1
     except (ConfigError, OSError) as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
@@ -51,12 +51,13 @@ def _parser() -> ArgumentParser:
 
 def _dispatch(parser: ArgumentParser, args: Namespace) -> int:
     overrides = args.overrides = [tidied(each) for each in args.overrides]
-    hydra = Hydra("crblea", loader(args.config_dir))
     if args.multirun and not (args.help or args.cfg):
         from crblea.experiment.sweep import sweep
 
         return sweep(overrides, args.config_dir)
-    if load(hydra.config_loader, overrides, RunMode.RUN).hydra.mode == RunMode.MULTIRUN:
+    source = loader(args.config_dir)
+    hydra = Hydra("crblea", source)
+    if load(source, overrides, RunMode.RUN).hydra.mode == RunMode.MULTIRUN:
         raise ConfigError("use -m instead of hydra.mode=MULTIRUN")
     if args.help:
         hydra.app_help(PRIMARY, parser, args)

@@ -31,6 +31,7 @@ from crblea.experiment.targets import ConfigError
 
 Config = dict[str, Any]
 PRIMARY = "config"
+_EXTRAS = {"ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm"}
 _GROUPS = ("problem", "solver", "ranker", "ablation")
 
 
@@ -53,7 +54,7 @@ def compose(overrides: Iterable[str] = (), config_dir: str | os.PathLike[str] | 
     shared = len(seeds) == 1 and re.fullmatch(r"seed=(0|[1-9][0-9]*)", seeds[0])
     if shared:
         overrides.remove(seeds[0])
-    config = _composed(tuple(overrides), config_dir and os.path.abspath(config_dir))
+    config = _composed(tuple(overrides), os.path.abspath(config_dir) if config_dir else None)
     if shared:
         config = config.copy()
         config.seed = int(shared[1])
@@ -95,6 +96,8 @@ def load(source: ConfigLoaderImpl, overrides: list[str], mode: RunMode) -> DictC
             return source.load_configuration(PRIMARY, overrides, mode)
         except MissingConfigException as error:
             group, _, name = (error.missing_cfg_file or "").rpartition("/")
+            if extra := _EXTRAS.get(name):
+                raise ConfigError(f"this launcher needs an extra: pip install 'crblea[{extra}]'") from None
             if not (options := source.get_group_options(group) if group else []):
                 raise
             options.sort(key=lambda option: (option.lower() != option, re.sub(r"\d+", _padded, option)))

@@ -35,7 +35,9 @@ class Interrupted(KeyboardInterrupt):
 def run(
     config: Config, *, folder: Path | None = None, progress: bool = False, tags: dict[str, str] | None = None
 ) -> Record:
-    """Run a config from `configs.compose`, and log it to MLflow if tracking is on. Only a finished run returns.
+    """Run a config from `configs.compose`, and log it to MLflow if tracking is on.
+
+    Only a finished run returns.
 
     Args:
         folder: Where to save the record, or else the traceback and the best answer so far.
@@ -88,7 +90,7 @@ def save_remains(folder: Path, error: BaseException) -> None:
 
 @dataclass(frozen=True)
 class Job:
-    """A checked config, with the objects that it names. Building one calls none of the problem's functions."""
+    """A checked config, with the objects that it names. None of the problem's functions is called yet."""
 
     config: Config
     problem: Problem  # with its optimum, for scoring
@@ -126,7 +128,7 @@ class Job:
         start = time.perf_counter()
         result = minimize(self.posed, solver=self.solver, ranker=self.ranker, progress=progress, **options)
         metrics = self._metrics(result, time.perf_counter() - start)
-        labels = self.labels | {"seed": result.seed}
+        labels: dict[str, Any] = self.labels | {"seed": result.seed}
         levels = {"F": self.problem.upper, "f": self.problem.lower}
         record = Record(
             **labels,
@@ -176,6 +178,8 @@ def check_keys(config: Config) -> None:
         require_count("workers, if not -1,", config["workers"], optional=True)
     if not isinstance(config["checkpoint"], str | None):
         raise ConfigError(f"checkpoint must be a path, not {config['checkpoint']!r}")
+    if config["checkpoint"] is not None and config["seed"] is None:
+        raise ConfigError("a checkpoint needs a fixed seed to resume from, not seed=null")
     if config["tracking"]["experiment"] in ("", None):
         raise ConfigError("tracking.experiment needs a name")
 

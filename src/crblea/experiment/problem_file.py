@@ -3,6 +3,8 @@
 import runpy
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,17 +23,16 @@ def load_problem(path: str, variable: str | None = None) -> Problem:
         raise ConfigError(f"problem.path: there is no file {file}")
     if str(file.parent) not in sys.path:  # as for a script, its neighbours can be imported
         sys.path.insert(0, str(file.parent))
-    try:
+    with _blaming(file):
         # No module has this name afterwards, so the functions travel to worker processes by value.
         found = runpy.run_path(str(file), run_name="crblea_problem_file")
-    except (Exception, SystemExit) as error:
-        raise ConfigError(f"{file}{_line(error, file)}: {type(error).__name__}: {error}") from error
 
     names = [name for name, value in found.items() if isinstance(value, Problem)]
     variable = variable or (names[0] if len(names) == 1 else "problem")
     problem = found.get(variable)
     if callable(problem):
-        problem = problem()
+        with _blaming(file):
+            problem = problem()
     if not isinstance(problem, Problem):
         advice = f"set problem.variable to one of {', '.join(names)}" if names else "define one in it"
         raise ConfigError(f"{file} has no crblea.Problem called {variable!r}; {advice}")
@@ -40,6 +41,11 @@ def load_problem(path: str, variable: str | None = None) -> Problem:
     return replace(problem, name=file.stem if len(names) < 2 else f"{file.stem}.{variable}")
 
 
-def _line(error: BaseException, file: Path) -> str:
-    lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == str(file)]
-    return f", line {lines[-1]}" if lines else ""
+@contextmanager
+def _blaming(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {each.lineno}" for each in frames if each.filename == str(file)]
+        raise ConfigError(f"{file}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error

@@ -91,7 +91,8 @@ class Record:
             stored["metrics"] = {name: data["metrics"][name] for name in METRICS}
         except (KeyError, TypeError) as error:
             raise ValueError(f"it is damaged ({error!r})") from None
-        return cls(**stored | {"result": Result.from_dict(data["result"])})
+        stored["result"] = Result.from_dict(data["result"])
+        return cls(**stored)
 
 
 def solver_title(solver: str) -> str:

@@ -43,6 +43,8 @@ def sweep(overrides: list[str], config_dir: str | None) -> int:
     OmegaConf.save(config, folder / "multirun.yaml")
     os.environ.update(_ONE_THREAD)
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    if config.hydra.runtime.choices["hydra/launcher"] == "ray_local":
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system, this keeps Ray on loopback
     context = HydraContext(source, Callbacks(config))
     task = partial(_job, ledger=ledger, tags={"sweep": "/".join(folder.parts[-2:])})
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
@@ -100,7 +102,7 @@ def _connect(experiments: set[str]) -> None:
 
 
 def _launch(launcher: Launcher, jobs: list[list[str]], ledger: Ledger) -> None:
-    """A worker that crashes takes joblib's whole pool with it, so the jobs that are left go on in a new one."""
+    """A worker that crashes takes joblib's whole pool with it, so the other jobs go on in a new one."""
     batches = [list(range(len(jobs)))]
     while batches:
         batch = batches.pop(0)

@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+# Set before any test imports these tools, and inherited by the processes that tests start.
+os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DVC_NO_ANALYTICS="1", RAY_USAGE_STATS_ENABLED="0")
+os.environ.update(MPLBACKEND="Agg", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
+@pytest.fixture
+def workdir(tmp_path, monkeypatch):
+    """An empty working folder with an awkward name."""
+    folder = tmp_path / "mes données (1)"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    return folder
+
+
+@pytest.fixture
+def command(workdir, capsys):
+    """The command line, in this process and untracked: gives the exit status, stdout and stderr."""
+    from crblea.experiment.cli import main
+
+    def call(*arguments):
+        status = main([*arguments, "tracking.enabled=false", "hydra/launcher=basic"])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def start(workdir):
+    """Starts `python -m crblea` in a process group of its own, as a shell would."""
+    started = []
+
+    def call(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        line = [sys.executable, "-m", "crblea", *arguments]
+        started.append(subprocess.Popen(line, start_new_session=True, **pipes, **options))
+        return started[-1]
+
+    yield call
+    for process in started:
+        if process.poll() is None:
+            os.killpg(process.pid, 9)
+            process.communicate()

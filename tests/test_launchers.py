@@ -1,0 +1,80 @@
+from importlib.util import find_spec
+
+import pytest
+
+from crblea import benchmark, minimize
+from crblea.experiment.cli import main
+from crblea.experiment.records import Record
+from crblea.ranking import Contrastive
+
+OWN_SOLVER = """
+from dataclasses import dataclass
+from threadpoolctl import threadpool_info
+from crblea.solvers import BlCmaes
+
+@dataclass(frozen=True)
+class Own(BlCmaes):
+    fate: str = "solve"
+
+    def solve(self, run, ranker):
+        assert {each["num_threads"] for each in threadpool_info()} == {1}
+        if self.fate == "fail":
+            raise RuntimeError("the licence server is down")
+        if self.fate == "crash":
+            __import__("os")._exit(1)
+        return super().solve(run, ranker)
+"""
+
+
+@pytest.fixture
+def sweep(workdir, start, monkeypatch):
+    """Sweeps a user's own solver, which each worker has to find; gives the status, output and records."""
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    (workdir / "own.py").write_text(OWN_SOLVER)
+    (workdir / "conf/solver").mkdir(parents=True)
+    (workdir / "conf/solver/own.yaml").write_text("_target_: own.Own")
+
+    def call(*overrides):
+        process = start("--config-dir", "conf", "solver=own", "tracking.enabled=false", "-m", *overrides)
+        out = process.communicate(timeout=200)[0]
+        return process.returncode, out, list(map(Record.load, sorted(workdir.rglob("record.json"))))
+
+    return call
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_a_launcher_gives_the_results_of_minimize_despite_a_failing_job(sweep, launcher):
+    status, out, records = sweep(
+        f"hydra/launcher={launcher}", "seed=7", "+ablation=v1", "solver.fate=fail,solve"
+    )
+    expected = minimize(benchmark("smd1"), solver="bl_cmaes", ranker=Contrastive(ablation="v1"), seed=7)
+    assert status == 1
+    assert "the licence server is down" in out and "1 of 2 runs finished" in out
+    assert [each.result.to_dict() for each in records] == [expected.to_dict()]
+
+
+def test_a_job_that_kills_its_process_does_not_lose_the_others(sweep):
+    fates = "solver.fate=crash,solve,solve,solve"
+    status, out, records = sweep("ranker=none", fates, "hydra.launcher.n_jobs=2")
+    assert (status, len(records)) == (1, 3)
+    assert "solver.fate=crash" in out and "its process died" in out
+
+
+def test_the_slurm_config_makes_a_batch_script_for_one_core(sweep, workdir, monkeypatch):
+    """A stand-in for sbatch keeps the script and refuses it."""
+    (workdir / "bin").mkdir()
+    for name in ("sbatch", "srun"):
+        (workdir / "bin" / name).write_text('#!/bin/sh\ncp "$1" script\nexit 1\n')
+        (workdir / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(workdir / "bin"), prepend=":")
+    status, out, _ = sweep("hydra/launcher=slurm", "hydra.launcher.partition=short", "seed=range(3)")
+    script = (workdir / "script").read_text(encoding="utf-8")
+    assert status == 1 and "the launcher failed" in out
+    assert all(option in script for option in ("--array=0-2", "--cpus-per-task=1", "--partition=short"))
+
+
+@pytest.mark.skipif(find_spec("ray") is not None, reason="the ray extra is installed")
+@pytest.mark.parametrize("launcher", ["ray", "ray_local"])
+def test_a_missing_launcher_names_its_extra(workdir, capsys, launcher):
+    assert main([f"hydra/launcher={launcher}", "-m"]) == 2
+    assert "crblea[ray]" in capsys.readouterr().err
