@@ -14,6 +14,7 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
+from hydra.core.utils import env_override
 from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, RunMode
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -46,7 +47,9 @@ def sweep(overrides: list[str], config_dir: str | None) -> int:
     if config.hydra.runtime.choices["hydra/launcher"] == "ray_local":
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system, this keeps Ray on loopback
     context = HydraContext(source, Callbacks(config))
-    task = partial(_job, ledger=ledger, tags={"sweep": "/".join(folder.parts[-2:])})
+    # Ray's workers inherit the cluster's environment, not ours.
+    environment = {name: value for name, value in os.environ.items() if name == "MLFLOW_TRACKING_URI"}
+    task = partial(_job, ledger=ledger, environment=environment, tags={"sweep": "/".join(folder.parts[-2:])})
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     context.callbacks.on_multirun_start(config=config)
     try:
@@ -116,14 +119,14 @@ def _launch(launcher: Launcher, jobs: list[list[str]], ledger: Ledger) -> None:
                 batches += [left[:1], *([number for _, number in span] for _, span in spans)]
 
 
-def _job(config: DictConfig, ledger: Ledger, tags: dict[str, str]) -> None:
+def _job(config: DictConfig, ledger: Ledger, environment: dict[str, str], tags: dict[str, str]) -> None:
     """One job, in whichever process the launcher chose."""
     if ledger.stopped:
         return
     hydra = HydraConfig.get()
     folder, failure = Path(hydra.runtime.output_dir), None
     try:
-        with ledger.interrupting(), threadpool_limits(1):
+        with ledger.interrupting(), env_override(environment), threadpool_limits(1):
             run(resolved(config), folder=folder, tags=tags)
     except (Exception, SystemExit) as error:
         failure = f"{type(error).__name__}: {error}\n    See {folder / ERROR_FILE}"
