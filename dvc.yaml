@@ -57,7 +57,7 @@ stages:
       - conf/solver/tlea_cmaes.yaml
       - src/crblea/solvers/tlea_cmaes.py
       - src/crblea/solvers/transfer.py
-    params: [runs.tlea_cmaes, seeds, small, small_setting, suites, variants]
+    params: [runs.tlea_cmaes, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/tlea_cmaes: &kept {cache: false, persist: true}
 
@@ -71,7 +71,7 @@ stages:
       - conf/ablation
       - conf/ranker/contrastive.yaml
       - src/crblea/ranking
-    params: [runs.cr_tlea_cmaes, seeds, small, small_setting, suites, variants]
+    params: [runs.cr_tlea_cmaes, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/cr_tlea_cmaes: *kept
 
@@ -83,7 +83,7 @@ stages:
       - src/crblea/solvers/tlea_de.py
       - src/crblea/solvers/shade.py
       - src/crblea/solvers/transfer.py
-    params: [runs.tlea_de, seeds, small, small_setting, suites, variants]
+    params: [runs.tlea_de, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/tlea_de: *kept
 
@@ -97,7 +97,7 @@ stages:
       - src/crblea/solvers/transfer.py
       - conf/ranker/contrastive.yaml
       - src/crblea/ranking
-    params: [runs.cr_tlea_de, seeds, small, small_setting, suites, variants]
+    params: [runs.cr_tlea_de, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/cr_tlea_de: *kept
 
@@ -107,7 +107,7 @@ stages:
       - runs/library.sha256
       - conf/solver/bl_cmaes.yaml
       - src/crblea/solvers/bl_cmaes.py
-    params: [runs.bl_cmaes, seeds, small, small_setting, suites, variants]
+    params: [runs.bl_cmaes, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/bl_cmaes: *kept
 
@@ -119,7 +119,7 @@ stages:
       - src/crblea/solvers/bl_cmaes.py
       - conf/ranker/contrastive.yaml
       - src/crblea/ranking
-    params: [runs.cr_bl_cmaes, seeds, small, small_setting, suites, variants]
+    params: [runs.cr_bl_cmaes, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/cr_bl_cmaes: *kept
 
@@ -131,7 +131,7 @@ stages:
       - src/crblea/solvers/motea.py
       - src/crblea/solvers/decomposition.py
       - src/crblea/solvers/variation.py
-    params: [runs.motea, seeds, small, small_setting, suites, variants]
+    params: [runs.motea, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/motea: *kept
 
@@ -145,7 +145,7 @@ stages:
       - src/crblea/solvers/variation.py
       - conf/ranker/contrastive.yaml
       - src/crblea/ranking
-    params: [runs.cr_motea, seeds, small, small_setting, suites, variants]
+    params: [runs.cr_motea, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/cr_motea: *kept
 
@@ -156,7 +156,7 @@ stages:
       - runs/library.sha256
       - conf/solver/boc.yaml
       - src/crblea/solvers/boc.py
-    params: [runs.boc, seeds, small, small_setting, suites, variants]
+    params: [runs.boc, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/boc: *kept
 
@@ -168,7 +168,7 @@ stages:
       - src/crblea/solvers/boc.py
       - conf/ranker/contrastive.yaml
       - src/crblea/ranking
-    params: [runs.cr_boc, seeds, small, small_setting, suites, variants]
+    params: [runs.cr_boc, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/cr_boc: *kept
 
@@ -182,7 +182,7 @@ stages:
       - conf/ablation
       - conf/ranker
       - src/crblea/ranking
-    params: [runs.rankers, seeds, small, small_setting, suites, variants]
+    params: [runs.rankers, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/rankers: *kept
 
@@ -194,7 +194,7 @@ stages:
       - conf/solver/frugal.yaml
       - src/crblea/solvers/frugal
       - src/crblea/local
-    params: [runs.frugal, seeds, small, small_setting, suites, variants]
+    params: [runs.frugal, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/frugal: *kept
 
@@ -205,7 +205,7 @@ stages:
       - conf/solver/frugal.yaml
       - src/crblea/solvers/frugal
       - src/crblea/local
-    params: [runs.frugal_ablations, ablation_seeds, small, small_setting, suites, frugal_ablations]
+    params: [runs.frugal_ablations, ablation_seeds, problems, overrides, small, small_setting, suites, frugal_ablations]
     outs:
       - runs/frugal_ablations: *kept
 
@@ -216,7 +216,7 @@ stages:
       - conf/solver/bl_cmaes.yaml
       - src/crblea/solvers/bl_cmaes.py
       - src/crblea/local
-    params: [runs.bl_cmaes_compared, seeds, small, small_setting, suites, variants]
+    params: [runs.bl_cmaes_compared, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/bl_cmaes_compared: *kept
 
@@ -227,7 +227,7 @@ stages:
       - conf/solver/scipy_nested.yaml
       - src/crblea/solvers/scipy_nested.py
       - src/crblea/local
-    params: [runs.scipy_nested, scipy_seeds, small, small_setting, suites, variants]
+    params: [runs.scipy_nested, scipy_seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/scipy_nested: *kept
 
@@ -246,7 +246,7 @@ stages:
       - runs/cr_motea
       - runs/boc
       - runs/cr_boc
-    params: [runs, seeds, small, small_setting]
+    params: [runs, seeds, problems, overrides, small, small_setting]
     outs:
       - results/tables: {cache: false}
       - results/figures: {cache: false}
@@ -263,7 +263,7 @@ stages:
       - runs/bl_cmaes_compared
       - runs/scipy_nested
       - runs/cr_tlea_cmaes
-    params: [runs, seeds, scipy_seeds, ablation_seeds, frugal_ablations, small, small_setting]
+    params: [runs, seeds, scipy_seeds, ablation_seeds, frugal_ablations, problems, overrides, small, small_setting]
     outs:
       - results/comparison: {cache: false}
 
@@ -285,7 +285,7 @@ stages:
       - runs/frugal
       - runs/bl_cmaes_compared
       - runs/scipy_nested
-    params: [runs, seeds, scipy_seeds, small, small_setting]
+    params: [runs, seeds, scipy_seeds, problems, overrides, small, small_setting]
     outs:
       - results/README.md: {cache: false}
       - results/rankers.md: {cache: false}

@@ -3,13 +3,17 @@
 seeds: 21 # 0 to 20
 scipy_seeds: 3 # for the nested SciPy loop, which is slow
 ablation_seeds: 21
+problems: null # how many of each suite; null: all
+overrides: [] # for every run
 
-# A trial of every stage in about a minute. Its figures mean nothing.
+# A trial of every stage in about a minute: these values replace those above. Its figures mean nothing.
 small: false
 small_setting:
   seeds: 2
-  problems: 1 # the first of each suite
-  overrides: [max_evals=25000]
+  scipy_seeds: 1
+  ablation_seeds: 1
+  problems: 1
+  overrides: [max_evals=22000]
 
 # A label, and the overrides that change one part of frugal.
 frugal_ablations:

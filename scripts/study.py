@@ -1,6 +1,8 @@
 """The stages of `dvc.yaml`. Run them with `dvc repro`; `docs/study.md` explains them."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -37,6 +39,9 @@ if __name__ == "__main__":
     parser.add_argument("stage")
     arguments = parser.parse_args()
     os.chdir(ROOT)
+    # The collector would spend seconds of each stage on the objects of torch and MLflow, at import and exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         actions[arguments.action](arguments.stage)
     except ValueError as error:

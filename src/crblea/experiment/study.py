@@ -7,6 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 from joblib import Parallel, delayed
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 from tqdm import tqdm
 
 from crblea.experiment import job
@@ -33,9 +34,12 @@ def run_stage(stage: str) -> None:
         listed = frozenset(sources(stage))
         workers = Parallel(n_jobs=1 if len(pending) <= _FEW else -1, return_as="generator_unordered")
         outcomes = workers(delayed(_make)(each, configs[each], listed) for each in pending)
-        failures = list(
-            filter(None, tqdm(outcomes, desc=stage, total=len(pending), unit="run", disable=None))
-        )
+        try:
+            failures = [
+                each for each in tqdm(outcomes, stage, len(pending), unit="run", disable=None) if each
+            ]
+        except TerminatedWorkerError:
+            raise ValueError("a worker process died; the finished runs are kept") from None
     if failures:
         raise ValueError("\n".join([f"{len(failures)} runs failed; the others are kept", *failures[:5]]))
 

@@ -61,13 +61,13 @@ def plan(stage: str) -> list[Planned]:
     params = _read("params.yaml")
     require_choice("stage", stage, params["runs"])
     require_flags(small=params["small"])
+    if params["small"]:
+        params |= params["small_setting"]
     entry = params["runs"][stage]
     counted_by = entry.get("seeds", "seeds")
     require_count(counted_by, seeds := params[counted_by])
-    problems, limits = None, []
-    if params["small"]:
-        small = params["small_setting"]
-        seeds, problems, limits = min(seeds, small["seeds"]), small["problems"], small["overrides"]
+    require_count("problems", problems := params["problems"], optional=True)
+    limits = _overrides("overrides", params["overrides"])
     code = hashlib.sha256(listing(sources(stage)).encode()).hexdigest()
 
     planned = []
@@ -107,11 +107,17 @@ def _variants(entry: dict[str, Any], params: dict[str, Any]) -> Iterator[tuple[s
     """Each variant's label, overrides and suites."""
     for label, suites in entry.get("variants", {}).items():
         require_choice("variant", label, params["variants"])
-        yield label, params["variants"][label], suites
+        yield label, _overrides(label, params["variants"][label]), suites
     for label, changes in (params["frugal_ablations"] or {}).items() if "ablations" in entry else ():
-        if not isinstance(changes, list) or not label or label in params["variants"]:
-            raise ValueError(f"the ablation {label!r} needs a label of its own and a list of overrides")
-        yield str(label), changes, entry["ablations"]
+        if not label or label in params["variants"]:
+            raise ValueError(f"the ablation {label!r} needs a label of its own")
+        yield str(label), _overrides(label, changes), entry["ablations"]
+
+
+def _overrides(name: str, value: object) -> list[str]:
+    if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
+        raise ValueError(f"in params.yaml, {name} must be a list such as [key=value], not {value!r}")
+    return value
 
 
 def _checksum(record: Record) -> str:
@@ -120,4 +126,4 @@ def _checksum(record: Record) -> str:
 
 
 def _read(name: str) -> dict[str, Any]:
-    return yaml.safe_load(Path(name).read_bytes())
+    return yaml.load(Path(name).read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))

@@ -46,18 +46,17 @@ class Claim(NamedTuple):
 
 
 def claims(summary: pd.DataFrame, runs: pd.DataFrame) -> list[Claim]:
+    return [*table_claims(summary), *_figure_claims(select(runs, solver="tlea_cmaes", suite="smd"))]
+
+
+def table_claims(summary: pd.DataFrame) -> Iterator[Claim]:
     paper = select(published.summary(), problem=list(summary.problem))
-    theirs = dict(table_cases(paper, paper))
-    return [
-        *(
-            Claim(statement, cases, sum(case.passed for case in theirs[statement]))
-            for statement, cases in table_cases(summary, paper)
-        ),
-        *_figure_claims(select(runs, solver="tlea_cmaes", suite="smd")),
-    ]
+    theirs = dict(_table_cases(paper, paper))
+    for statement, cases in _table_cases(summary, paper):
+        yield Claim(statement, cases, sum(case.passed for case in theirs[statement]))
 
 
-def table_cases(summary: pd.DataFrame, paper: pd.DataFrame) -> Iterator[tuple[str, list[Case]]]:
+def _table_cases(summary: pd.DataFrame, paper: pd.DataFrame) -> Iterator[tuple[str, list[Case]]]:
     smd, tp = select(summary, table=SMD_TABLES), select(summary, table=TP_TABLE)
     ablations, applications = select(summary, table=ABLATION_TABLE), select(summary, table=APPLICATION_TABLE)
     not_worse, total = ("better", "same"), ["total_evals"]

@@ -25,7 +25,7 @@ def read(folders: Iterable[Path]) -> pd.DataFrame:
     records = {path: Record.load(path) for folder in folders for path in _record_files(folder)}
     problems = _names(
         [problem_name(each.problem) for each in records.values()],
-        [{"problem": each.config["problem"] | {"m": each.m, "n": each.n}} for each in records.values()],
+        [each.config["problem"] | {"m": each.m, "n": each.n} for each in records.values()],
     )
     labels = _names(
         [_method(each) for each in records.values()],
@@ -113,7 +113,7 @@ def _against(runs: pd.DataFrame, labels: list[str], baseline: str) -> pd.DataFra
 def _record_files(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise ValueError(f"there is no folder {folder}")
-    # Hydra leaves its own folder for each job that it starts, even if the job then fails.
+    # Hydra leaves a folder of its own for each job that it starts, even if the job then fails.
     jobs = [each.parent for each in folder.rglob(".hydra")]
     if unfinished := [job for job in jobs if not (job / FILE_NAME).is_file()]:
         raise ValueError(
