@@ -141,6 +141,17 @@ def test_a_faulty_problem_file_is_named(command, workdir, text, words):
     assert "mine.py" in err and words in err
 
 
+def test_each_problem_file_of_a_sweep_imports_its_own_neighbours(command, workdir):
+    for folder, name in (("été", "tp1"), ("hiver", "tp3")):
+        (workdir / folder).mkdir()
+        (workdir / folder / "neighbour.py").write_text(f"NAME = {name!r}")
+        (workdir / folder / "p.py").write_text(
+            "import crblea, neighbour\np = crblea.benchmark(neighbour.NAME)"
+        )
+    assert command("problem=file", "problem.path=été/p.py,hiver/p.py", "ranker=none", "-m")[0] == 0
+    assert [Record.load(file).problem for file in sorted(workdir.rglob("record.json"))] == ["tp1", "tp3"]
+
+
 def test_a_function_that_raises_leaves_its_traceback_and_the_best_so_far(command, workdir):
     breaking = '        if level == "upper" and calls.tell() > 80:\n            1 / 0\n    return value'
     (workdir / "mine.py").write_text(PROBLEM.replace("    return value", breaking), encoding="utf-8")

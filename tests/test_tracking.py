@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -71,6 +72,7 @@ def test_a_run_logs_its_settings_metrics_curves_and_files(tracked, workdir, tmp_
 
     history, trainings = record.result.history, record.result.trainings
     assert curve("history/F") == [(step.total_evals, step.F) for step in history]
+    assert curve("history/log10_acc_upper")[-1][1] == pytest.approx(np.log10(abs(record.result.F)))
     assert curve("ranker/loss") == [(each.total_evals, each.loss) for each in trainings]
     assert curve("ranker/accuracy") == [(each.total_evals, each.accuracy) for each in trainings[1:]]
 
@@ -153,3 +155,4 @@ def test_ctrl_c_ends_a_whole_sweep_and_marks_its_runs(tracked, workdir, start):
     assert process.returncode == 130
     assert "0 of 6 runs finished" in out
     assert [each.info.status for each in logged_runs()] in (["KILLED"], ["KILLED"] * 2)
+    assert f"tags.sweep = '{logged_runs()[0].data.tags['sweep']}'" in unquote(out)

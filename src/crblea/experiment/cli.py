@@ -31,10 +31,14 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # as after `| head`
         return 1
     except (ConfigError, OSError) as error:
-        if os.environ.get("HYDRA_FULL_ERROR") == "1":
-            raise
-        print(f"error: {error}", file=sys.stderr)
-        return 2
+        return _refuse(error)
+
+
+def _refuse(error: Exception) -> int:
+    if os.environ.get("HYDRA_FULL_ERROR") == "1":
+        raise error
+    print(f"error: {error}", file=sys.stderr)
+    return 2
 
 
 def _parser() -> ArgumentParser:
@@ -77,8 +81,8 @@ def _single_run(config: DictConfig) -> int:
     except Interrupted as interrupt:
         _show(interrupt.record, folder)
         raise
-    except ConfigError:
-        raise
+    except ConfigError as error:
+        return _refuse(error)
     except Exception as error:
         print(f"error: {type(error).__name__}: {error}", file=sys.stderr)
         if isinstance(error, EvaluationError) and error.result:

@@ -7,6 +7,7 @@ import uuid
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from urllib.parse import quote, urlencode, urlsplit
 
 import psutil
 from filelock import FileLock
@@ -23,7 +24,7 @@ import mlflow
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-__all__ = ["Metric", "Param", "RunTag", "close_abandoned", "connect", "process_tags"]
+__all__ = ["Metric", "Param", "RunTag", "close_abandoned", "comparison_url", "connect", "process_tags"]
 
 _SQLITE = "sqlite:///"
 _RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
@@ -78,6 +79,17 @@ def _experiment(client: mlflow.MlflowClient, name: str) -> str:
     if found.lifecycle_stage != "active":
         raise ValueError(f"the experiment {name!r} is deleted; restore it, or set tracking.experiment")
     return found.experiment_id
+
+
+def comparison_url(experiment: str, sweep: str) -> str:
+    """Where the UI charts one sweep. Its front page leads to views for language models instead."""
+    client, experiment_id = connect(experiment)
+    server = urlsplit(client.tracking_uri)
+    remote = f"{server.scheme}://{server.netloc.rpartition('@')[2]}{server.path.rstrip('/')}"
+    view = {"workflowType": "machine_learning", "compareRunsMode": "CHART"}
+    query = urlencode(view | {"searchFilter": f"tags.sweep = '{sweep}'"}, quote_via=quote)
+    site = remote if server.scheme in ("http", "https") else "http://127.0.0.1:5000"
+    return f"{site}/#/experiments/{experiment_id}/runs?{query}"
 
 
 def process_tags() -> dict[str, str]:

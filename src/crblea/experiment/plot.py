@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,13 +17,18 @@ from crblea.result import Result
 _FLOOR = 1e-12
 
 
+def log_distance(F: Any, optimum: Optimum) -> Any:
+    """log10 |F - F*|, kept finite where they are equal."""
+    return np.log10(np.maximum(abs(F - optimum.F), _FLOOR))
+
+
 def save_convergence(path: Path, result: Result, optimum: Optimum | None, title: str) -> None:
     """The distance to a known optimum on a log scale, or else F, against the evaluations spent."""
     canvas, ax = _figure(logarithmic=optimum is not None)
     evals = np.array([step.total_evals for step in result.history])
     values = np.array([step.F for step in result.history])
     if optimum:
-        values = np.log10(np.maximum(abs(values - optimum.F), _FLOOR))
+        values = log_distance(values, optimum)
     infeasible = np.array([not step.feasible for step in result.history])
     line, crosses = ax.lines
     line.set_data(evals, values)

@@ -1,5 +1,6 @@
 """A user's problem, from their Python file."""
 
+import pkgutil
 import runpy
 import sys
 import traceback
@@ -11,6 +12,8 @@ from pathlib import Path
 from crblea.experiment.targets import ConfigError
 from crblea.problem import Problem
 
+_folders: set[Path] = set()  # of the files loaded so far
+
 
 def load_problem(path: str, variable: str | None = None) -> Problem:
     """Run the file, and take its `Problem`. One without a name is named after the file.
@@ -21,8 +24,7 @@ def load_problem(path: str, variable: str | None = None) -> Problem:
     file = Path(str(path)).expanduser().absolute()
     if not file.is_file():
         raise ConfigError(f"problem.path: there is no file {file}")
-    if str(file.parent) not in sys.path:  # as for a script, its neighbours can be imported
-        sys.path.insert(0, str(file.parent))
+    _import_from(file.parent)
     with _blaming(file):
         # No module has this name afterwards, so the functions travel to worker processes by value.
         found = runpy.run_path(str(file), run_name="crblea_problem_file")
@@ -39,6 +41,18 @@ def load_problem(path: str, variable: str | None = None) -> Problem:
     if problem.name != Problem.name:
         return problem
     return replace(problem, name=file.stem if len(names) < 2 else f"{file.stem}.{variable}")
+
+
+def _import_from(folder: Path) -> None:
+    """As for a script, a file's neighbours can be imported; an earlier file's must not stand in for them."""
+    for neighbour in pkgutil.iter_modules([str(folder)]):
+        origin = Path(getattr(sys.modules.get(neighbour.name), "__file__", None) or "")
+        home = origin.parent.parent if origin.stem == "__init__" else origin.parent
+        if home in _folders - {folder}:
+            for name in [name for name in sys.modules if name.partition(".")[0] == neighbour.name]:
+                del sys.modules[name]
+    _folders.add(folder)
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
 
 
 @contextmanager

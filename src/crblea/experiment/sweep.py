@@ -1,6 +1,7 @@
 """A sweep: check every job, hand them to Hydra's launcher, follow them, and print the medians."""
 
 import os
+import re
 import sys
 import uuid
 from collections import Counter
@@ -37,9 +38,10 @@ def sweep(overrides: list[str], config_dir: str | None) -> int:
     config = load(source, [*overrides, "hydra.mode=MULTIRUN"], RunMode.MULTIRUN)
     jobs = _combinations(source, config)
     experiments = _check([compose(job, config_dir) for job in jobs])
-    _connect(experiments)
 
     folder = Path(config.hydra.sweep.dir).absolute()
+    name = re.sub(r"[^\w/.-]", "_", "/".join(folder.parts[-2:]))  # it goes into a search query
+    _connect(experiments, name)
     ledger = Ledger(folder / ".jobs" / uuid.uuid4().hex)
     OmegaConf.save(config, folder / "multirun.yaml")
     os.environ.update(_ONE_THREAD)
@@ -49,7 +51,7 @@ def sweep(overrides: list[str], config_dir: str | None) -> int:
     context = HydraContext(source, Callbacks(config))
     # Ray's workers inherit the cluster's environment, not ours.
     environment = {name: value for name, value in os.environ.items() if name == "MLFLOW_TRACKING_URI"}
-    task = partial(_job, ledger=ledger, environment=environment, tags={"sweep": "/".join(folder.parts[-2:])})
+    task = partial(_job, ledger=ledger, environment=environment, tags={"sweep": name})
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     context.callbacks.on_multirun_start(config=config)
     try:
@@ -61,9 +63,11 @@ def sweep(overrides: list[str], config_dir: str | None) -> int:
     except Exception as error:  # such as a job that Slurm cancelled; the others keep their records
         print(f"error: the launcher failed: {type(error).__name__}: {error}", file=sys.stderr)
     finally:
-        _connect(experiments)
-        print(medians_table(ledger.records()))
-        print(f"{len(ledger.records())} of {len(jobs)} runs finished. Saved in {folder}")
+        records = ledger.records()
+        print(medians_table(records))
+        print(f"{len(records)} of {len(jobs)} runs finished. Saved in {folder}")
+        for url in _connect(experiments, name):
+            print(f"Compare them in `mlflow ui`: {url}")
     context.callbacks.on_multirun_end(config=config)
     return _report_failures(jobs, ledger)
 
@@ -96,12 +100,15 @@ def _check(configs: list[Config]) -> set[str]:
     return {str(each["tracking"]["experiment"]) for each in configs if each["tracking"]["enabled"]}
 
 
-def _connect(experiments: set[str]) -> None:
-    """Make sure that MLflow answers, and that no run of a dead worker is left as RUNNING."""
-    for experiment in experiments:
-        from crblea.experiment.mlflow_store import close_abandoned, connect
+def _connect(experiments: set[str], name: str) -> list[str]:
+    """Make sure that MLflow answers and has no dead worker's run as RUNNING. Returns the sweep's pages."""
+    if not experiments:
+        return []
+    from crblea.experiment.mlflow_store import close_abandoned, comparison_url, connect
 
+    for experiment in experiments:
         close_abandoned(*connect(experiment))
+    return [comparison_url(experiment, name) for experiment in sorted(experiments)]
 
 
 def _launch(launcher: Launcher, jobs: list[list[str]], ledger: Ledger) -> None:

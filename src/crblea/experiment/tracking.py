@@ -1,5 +1,6 @@
 """What a run logs to MLflow."""
 
+import hashlib
 import math
 import tempfile
 import time
@@ -8,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from matplotlib.colors import hsv_to_rgb, to_hex
 
 from crblea.experiment.job import Job, best_so_far, save_remains
 from crblea.experiment.mlflow_store import Metric, Param, RunTag, connect, process_tags
 from crblea.experiment.names import method_name, problem_name
-from crblea.experiment.plot import save_convergence
+from crblea.experiment.plot import log_distance, save_convergence
 from crblea.experiment.provenance import provenance
 from crblea.experiment.records import FILE_NAME, Record, solver_title
 from crblea.result import Result
@@ -60,7 +62,13 @@ def _tags(job: Job, method: str) -> dict[str, str]:
     source = {"mlflow.source.name": "crblea", "mlflow.source.type": "LOCAL"}
     labels = {key: str(job.labels[key]) for key in ("problem", "ranker", "ablation", "seed")}
     labels |= {"solver": solver_title(job.labels["solver"]), "method": method}
-    return labels | known | commit | source | process_tags()
+    return labels | known | commit | source | process_tags() | {"mlflow.runColor": _colour(method)}
+
+
+def _colour(method: str) -> str:
+    """The UI cuts long names short, so a method's runs share a colour."""
+    hue, shade = hashlib.sha256(method.encode()).digest()[:2]
+    return to_hex(hsv_to_rgb((hue / 256, 0.8, 0.55 + 0.4 * shade / 256)))
 
 
 def _params(job: Job, method: str) -> dict[str, str]:
@@ -84,7 +92,9 @@ def _metrics(job: Job, result: Result, final: dict[str, Any]) -> Iterator[Metric
         points.append(("history/F", step.F, step.total_evals))
         points.append(("history/f", step.f, step.total_evals))
         if job.problem.optimum:
-            points.append(("history/acc_upper", abs(step.F - job.problem.optimum.F), step.total_evals))
+            points.append(
+                ("history/log10_acc_upper", log_distance(step.F, job.problem.optimum), step.total_evals)
+            )
     for training in result.trainings:
         points.append(("ranker/loss", training.loss, training.total_evals))
         points.append(("ranker/accuracy", training.accuracy, training.total_evals))
