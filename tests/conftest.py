@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 
@@ -37,14 +38,18 @@ def start(workdir):
     """Starts `python -m crblea` in a process group of its own, as a shell would."""
     started = []
 
+    def in_foreground():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # ignored if the tests themselves run in the background
+
     def call(*arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         line = [sys.executable, "-m", "crblea", *arguments]
-        started.append(subprocess.Popen(line, start_new_session=True, **pipes, **options))
+        started.append(subprocess.Popen(line, preexec_fn=in_foreground, **pipes, **options))
         return started[-1]
 
     yield call
     for process in started:
         if process.poll() is None:
-            os.killpg(process.pid, 9)
+            os.killpg(process.pid, signal.SIGKILL)
             process.communicate()

@@ -26,11 +26,19 @@ def test_a_sweep_takes_overrides_around_the_flag_and_ends_with_medians(command):
     assert "upper_population=12" in changed
 
 
+def test_each_run_of_a_sweep_gets_its_own_checkpoint(command, workdir):
+    assert command("ranker=null", "max_evals=3000", "checkpoint=été/${seed}.jsonl", "-m", "seed=3,4")[0] == 0
+    assert sorted(file.name for file in (workdir / "été").iterdir()) == ["3.jsonl", "4.jsonl"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
         ("problem=smd13", ["smd13", "smd12", "gold_mining"]),
         ("solver=cmaes", ["'cmaes'", "bl_cmaes", "frugal"]),
+        ("solver=null", ["'null'", "bl_cmaes"]),
+        ("problem=10", ["'10'", "smd10"]),
+        ("solver=[boc,motea]", ["-m solver=boc,motea"]),
         ("+ablation=v3", ["v3", "v1, v2"]),
         ("sede=1", ["sede", "seed"]),
         ("+sede=1", ["sede", "seed"]),

@@ -1,9 +1,11 @@
+import time
 from importlib.util import find_spec
 
 import pytest
 
 from crblea import benchmark, minimize
 from crblea.experiment.cli import main
+from crblea.experiment.ledger import Ledger
 from crblea.experiment.records import Record
 from crblea.ranking import Contrastive
 
@@ -78,3 +80,11 @@ def test_the_slurm_config_makes_a_batch_script_for_one_core(sweep, workdir, monk
 def test_a_missing_launcher_names_its_extra(workdir, capsys, launcher):
     assert main([f"hydra/launcher={launcher}", "-m"]) == 2
     assert "crblea[ray]" in capsys.readouterr().err
+
+
+def test_a_stopped_sweep_interrupts_a_job_that_ctrl_c_cannot_reach(tmp_path):
+    ledger = Ledger(tmp_path / "jobs")
+    with pytest.raises(KeyboardInterrupt), ledger.interrupting():
+        ledger.stop()
+        for _ in range(300):
+            time.sleep(0.1)

@@ -111,11 +111,26 @@ def tidied(override: str) -> str:
         raise ConfigError(f"expected key=value, not {override!r}")
     if key == "ablation":
         key = "+ablation"
-    if key.lstrip("+") in ("ranker", "ablation") and value in ("null", "None"):
-        value = "none"
-    if value and not re.match(r"""['"\[{]|\w+\([^.]*$|range\(""", value) and not _parses(f"{key}={value}"):
-        value = ",".join(QuotedString(part, Quote.single).with_quotes() for part in value.split(","))
+    if (group := key.lstrip("+")) in _GROUPS:
+        if value.startswith("["):
+            raise ConfigError(
+                f"a run has one {group}; to sweep over several, write -m {key}={value.strip('[]')}"
+            )
+        value = ",".join(_option(group, each) for each in value.split(","))
+    is_syntax = re.match(r"""['"\[{]|\w+\([^.]*$|range\(""", value)  # so a fault in it is Hydra's to report
+    if value and not is_syntax and not _parses(f"{key}={value}"):
+        value = ",".join(map(_quoted, value.split(",")))
     return key + equals + value
+
+
+def _option(group: str, name: str) -> str:
+    if group in ("ranker", "ablation") and name in ("null", "None"):
+        return "none"
+    return _quoted(name) if re.fullmatch(r"(?i)null|true|false|nan|inf|[-\d.]+", name) else name
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def _parses(override: str) -> bool:

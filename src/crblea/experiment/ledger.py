@@ -4,7 +4,7 @@ import json
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,8 @@ class Ledger:
     def stopped(self) -> bool:
         return (self._folder / "stop").exists()
 
-    def interrupting(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def interrupting(self) -> Iterator[None]:
         """Pass a `stop` on to this process as Ctrl-C, which does not reach other machines by itself."""
 
         def check() -> bool:
@@ -49,7 +50,12 @@ class Ledger:
                 signal.raise_signal(signal.SIGINT)
             return stopped
 
-        return _polling(check, seconds=1.0)
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+        try:
+            with _polling(check, seconds=1.0):
+                yield
+        finally:
+            signal.signal(signal.SIGINT, before)
 
     @contextmanager
     def progress_bar(self, total: int) -> Iterator[None]:

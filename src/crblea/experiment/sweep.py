@@ -8,6 +8,7 @@ from collections import Counter
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -76,9 +77,10 @@ def _combinations(source: ConfigLoaderImpl, config: DictConfig) -> list[list[str
     """Each job's overrides. Hydra's sweeper would then compose every job's config anew, which is slow."""
     if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         raise ConfigError("only hydra/sweeper=basic is supported")
-    listed = [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
+    written: Any = OmegaConf.to_container(config.hydra)  # unresolved: ${seed} differs from job to job
+    listed = [f"{key}={values}" for key, values in (written["sweeper"]["params"] or {}).items()]
     with short_errors():
-        parsed = OverridesParser.create(source).parse_overrides([*listed, *config.hydra.overrides.task])
+        parsed = OverridesParser.create(source).parse_overrides([*listed, *written["overrides"]["task"]])
         jobs = BasicSweeper.split_arguments(parsed, None)[0]
     if not jobs:
         raise ConfigError("the sweep is empty: one of its ranges has no values")
