@@ -5,24 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crblea.local.follower import FINE
 from crblea.local.leader import Leader, Position
 from crblea.local.quadratic import definite, updated
 from crblea.local.response import Plan, Response
 from crblea.local.searches import Search
+from crblea.local.sqp import Minimum
 from crblea.problem import Array
 
-_FIRST_RADIUS, _LAST_RADIUS, _PRECISION = 0.2, 1e-7, 3e-6
+_LAST_RADIUS, _PRECISION = 1e-7, 3e-6
 _FIRMNESS, _FIRMEST = 300.0, 1e6
+_MOST_RIVALS = 3
 
-# Sees each position and the gain that the next step promises; True ends the descent.
-Watcher = Callable[[Position, float], bool]
+
+class Outlook(NamedTuple):
+    """The joint vector at which the next step aims, and the change in F still expected (inf if unknown)."""
+
+    target: Array
+    change: float
+
+
+# Sees each position before its step; True ends the descent.
+Watcher = Callable[[Position, Outlook], bool]
 
 
 class End(NamedTuple):
     """Where a descent ended; `stuck` if its model kept failing, as at a kink or a jump."""
 
     position: Position
-    stuck: bool
+    stuck: bool = False
 
     @property
     def x(self) -> Array:
@@ -33,68 +44,124 @@ class End(NamedTuple):
         return self.position.standing
 
 
-def descend(leader: Leader, here: Position, watch: Watcher, radius: float = _FIRST_RADIUS) -> Search[End]:
-    if here.excess == np.inf or not len(leader.free):
-        return End(here, False)
-    landscape, best = leader.landscape("upper"), here
-    model = yield from leader.response(here)
-    steepness = float(np.linalg.norm(model.gradient)) or 1e-6
-    hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, steepness, 1e-2 * steepness))
-    weight, firmness, guessed, refused = 0.0, _FIRMNESS, True, 0.0
-    for _ in range(50 + 10 * len(model.z)):
-        steepness = float(np.linalg.norm(model.gradient)) or 1e-12
-        hessian = definite(hessian, 1e-5 * steepness)
-        aims = here.constraints + min(here.excess, 1e-7)  # a tiny excess is noise: aim past it
-        plan = model.best_step(hessian, radius, firmness, aims, model.lower.values)
-        if plan is None:
-            break
-        weight = max(4 * plan.price, weight / 10, 1e-2 * steepness)
-        promised = plan.gain + weight * max(here.excess - plan.excess, 0)
-        if promised < 10 * landscape.blur(here.upper) + 1e-4 * weight * here.excess or plan.length < 1e-12:
-            return End(best, False)
-        if watch(here, promised if plan.length < 0.9 * radius else np.inf):
-            return End(best, False)
+def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2) -> Search[End]:
+    if start.answer.point.violation and not start.answer.point.failed:
+        start = yield from leader.shortcut(start.z)  # the model needs a follower that has an answer
+    if start.excess == np.inf or not len(leader.landscape().free):
+        return End(start)
+    descent = _Descent(leader, start, (yield from leader.response(start)), radius)
+    stuck = yield from descent.run(watch)
+    return End(descent.best, stuck)
 
-        def gain(trial: Position, here: Position = here, weight: float = weight) -> float:
-            return here.F - trial.F + weight * (here.excess - trial.excess)
 
-        trial = yield from leader.follow(here, landscape.moved(here.upper.x, plan.step))
-        if 0 < trial.excess < np.inf and (gain(trial) < 0.1 * promised or plan.length < 1e-3):
-            bent = model.best_step(hessian, radius, firmness, *_corrected(leader, model, plan, here, trial))
+class _Descent:
+    def __init__(self, leader: Leader, here: Position, model: Response, radius: float) -> None:
+        self.leader, self.landscape = leader, leader.landscape()
+        self.here, self.best, self.model, self.radius = here, here, model, radius
+        self.hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * self.steepness
+        self.guessed = True  # whether the hessian has yet to learn its scale
+        self.firmness = _FIRMNESS
+        self.weight = 0.0  # of the constraints, in the merit function
+
+    @property
+    def steepness(self) -> float:
+        return float(np.linalg.norm(self.model.gradient)) or 1e-9
+
+    def run(self, watch: Watcher) -> Search[bool]:
+        """Take steps until none is left. True if that is because the model failed."""
+        refused = 0.0
+        for _ in range(50 + 10 * len(self.model.z)):
+            self.hessian = definite(self.hessian, 1e-5 * self.steepness)
+            here, plan = self.here, self.plan(self.radius)
+            if plan is None:
+                return True
+            promised = self.promise(plan)
+            if promised < 10 * self.landscape.blur(here.upper) + 1e-4 * self.weight * here.excess:
+                return False
+            change = abs(plan.gain) + plan.price * here.excess if plan.length < 0.9 * self.radius else np.inf
+            if watch(here, Outlook(self.landscape.moved(here.z, plan.step), change)):
+                return False
+            trial = yield from self.attempt(plan, promised)
+            if trial is None:
+                continue
+            ratio = self.gain(trial) / promised
+            if plan.length < _PRECISION and change < 1e-9 and not (trial if ratio > 0 else here).excess:
+                return False
+            self.adapt(plan, ratio)
+            refused = 0.0 if ratio > 1e-3 else max(refused, promised)
+            if ratio > 1e-3:
+                yield from self.accept(trial, plan)
+            if self.radius < _LAST_RADIUS:
+                return refused > 1e-9 or ratio < -10
+        return True
+
+    def plan(self, radius: float) -> Plan | None:
+        aims = self.here.constraints + min(self.here.excess, 1e-7)  # a tiny excess is noise: aim past it
+        return self.model.best_step(self.hessian, radius, self.firmness, aims, self.model.lower.values)
+
+    def promise(self, plan: Plan) -> float:
+        self.weight = max(4 * plan.price, self.weight / 10, 1e-2 * self.steepness)
+        return plan.gain + self.weight * max(self.here.excess - plan.excess, 0)
+
+    def gain(self, trial: Position) -> float:
+        return self.here.F - trial.F + self.weight * (self.here.excess - trial.excess)
+
+    def attempt(self, plan: Plan, promised: float) -> Search[Position | None]:
+        """Where a plan really leads. None if the follower would leave for a minimum that is now a rival."""
+        trial = yield from self.follow(plan)
+        if 0 < trial.excess < np.inf and (self.gain(trial) < 0.1 * promised or plan.length < 1e-3):
+            bent = self.model.best_step(self.hessian, self.radius, self.firmness, *self.corrected(plan, trial))
             if bent and 0 < abs(bent.step - plan.step).max() < abs(plan.step).max() + 1e-7:
-                again = yield from leader.follow(here, landscape.moved(here.upper.x, bent.step))
-                trial = max(trial, again, key=gain)
-        best = min(best, trial, key=lambda each: each.standing)
-        if plan.length < min(_PRECISION, 0.9 * radius) and not (min(here, trial, key=lambda each: -gain(each)).excess):
-            return End(best, False)
+                trial = max(trial, (yield from self.follow(bent)), key=self.gain)
+        if self.gain(trial) > 0 or trial.standing < self.best.standing:
+            rival = yield from self.leader.follower.challenger(trial.x, trial.answer, trial.rivals)
+            if rival is not None:
+                trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
+                if self.gain(trial) <= 0 and len(self.here.rivals) < _MOST_RIVALS:
+                    yield from self.guard(rival)
+                    return None
+        self.best = min(self.best, trial, key=lambda each: each.standing)
+        return trial
 
-        ratio = gain(trial) / promised
-        if ratio < 0.1 and plan.indifferent and firmness < _FIRMEST:
-            firmness *= 100
+    def follow(self, plan: Plan) -> Search[Position]:
+        measured = self.model.curvature[:, self.model.m :]
+        here = self.here._replace(answer=self.here.answer._replace(hessian=measured))
+        return self.leader.follow(here, self.landscape.moved(here.z, plan.step))
+
+    def corrected(self, plan: Plan, trial: Position) -> tuple[Array, Array]:
+        """Both levels' constraints, shifted by how they bent over a step: a second-order correction."""
+        model, failing, beyond = self.model, trial.answer.point, min(trial.excess, 1e-10)
+        lower = model.lower.values.copy()
+        if not failing.violation:
+            return trial.constraints - model.jacobian[: len(trial.constraints)] @ plan.step + beyond, lower
+        if not self.leader.follower.kinked:
+            count, step = len(failing.constraints), trial.z[self.landscape.free] - model.z
+            lower[:count] = failing.constraints - model.lower.gradients[:count] @ step + beyond
+        return self.here.constraints, lower
+
+    def guard(self, rival: Minimum) -> Search[None]:
+        """From now on, stay where the follower does not prefer this minimum. If it does already, go there."""
+        here, follower = self.here, self.leader.follower
+        rival = yield from follower.slide(here.x, rival.x, FINE, rival.hessian)
+        if follower.prefers(rival, here.answer):
+            self.here = self.best = yield from self.leader.position(here.x, rival, [*here.rivals, here.answer])
+        else:
+            self.here = self.leader.against(here, [*here.rivals, rival])
+        self.model = yield from self.leader.response(self.here)
+
+    def adapt(self, plan: Plan, ratio: float) -> None:
+        if ratio < 0.1 and plan.indifferent and self.firmness < _FIRMEST:
+            self.firmness *= 100
         elif ratio < 0.1:
-            radius = plan.length * max(1 / (2 - min(ratio, 0)) - 0.1, 0.1)
+            self.radius = plan.length * max(1 / (2 - min(ratio, 0)) - 0.1, 0.1)
         elif ratio > 0.5:
-            radius = min(max(2.5 * plan.length, min(radius, 100 * plan.length)), 1.0)
-        if ratio > 1e-3:
-            before, model = model, (yield from leader.response(trial))
-            step = model.z - before.z
-            change = model.gradient - before.gradient + plan.multipliers @ (model.jacobian - before.jacobian)
-            if guessed and step @ change > 0:
-                hessian, guessed = hessian * (step @ change) / (step @ hessian @ step), False
-            hessian, here, refused = updated(hessian, step, change), trial, 0.0
-        refused = max(refused, promised) if ratio <= 1e-3 else 0.0
-        if radius < _LAST_RADIUS:
-            return End(best, refused > 1e-9 or ratio < -10)
-    return End(best, True)
+            self.radius = min(max(2.5 * plan.length, min(self.radius, 100 * plan.length)), 1.0)
 
-
-def _corrected(
-    leader: Leader, model: Response, plan: Plan, here: Position, trial: Position
-) -> tuple[Array, Array]:
-    """Both levels' constraints, shifted by how they bent over a step: a second-order correction."""
-    lower, failing = model.lower.values.copy(), trial.answer.point
-    if failing.violation:
-        count, step = len(failing.constraints), trial.upper.x[leader.free] - model.z
-        lower[:count] = failing.constraints - model.lower.gradients[:count] @ step + min(failing.excess, 1e-7)
-        return here.constraints, lower
-    return trial.constraints - model.jacobian[: len(trial.constraints)] @ plan.step + min(trial.excess, 1e-7), lower
+    def accept(self, trial: Position, plan: Plan) -> Search[None]:
+        """Move, and learn the curvature from the change in the Lagrangian's gradient."""
+        before, model = self.model, (yield from self.leader.response(trial))
+        step = model.z - before.z
+        change = model.gradient - before.gradient + plan.multipliers @ (model.jacobian - before.jacobian)
+        if self.guessed and step @ change > 0:
+            self.hessian, self.guessed = self.hessian * (step @ change) / (step @ self.hessian @ step), False
+        self.here, self.model, self.hessian = trial, model, updated(self.hessian, step, change)

@@ -25,6 +25,7 @@ class Follower:
         self.noise: float | None = None  # until it is measured
         self.kinked = False
         self.multimodal = False
+        self.landmarks: list[Minimum] = []  # answers far apart that were each the best at some xu
 
     def landscape(self, xu: Array) -> Landscape:
         def values(xl: Array) -> Search[Values]:
@@ -42,38 +43,79 @@ class Follower:
             return one.point.violation < 0.99 * other.point.violation
         return one.value < other.value - self.tie(one)
 
+    def remember(self, answer: Minimum) -> None:
+        others = [each for each in self.landmarks if abs(each.x - answer.x).max() > 0.1]
+        self.landmarks = [answer, *others[:3]]
+
     def solve(
         self,
         xu: Array,
-        starts: Array | Point,
+        start: Array | Point,
         precision: float,
         hessian: Array | None = None,
         known: Sequence[Minimum] = (),
     ) -> Search[Minimum]:
-        """A local minimum, from an evaluated point or from the best of some stacked guesses."""
+        """A local minimum in all variables, from an evaluated point or the best of some stacked guesses."""
+        return (yield from self.walk(xu, (yield from self.slide(xu, start, precision, hessian, known)), precision))
+
+    def slide(
+        self,
+        xu: Array,
+        start: Array | Point,
+        precision: float,
+        hessian: Array | None = None,
+        known: Sequence[Minimum] = (),
+    ) -> Search[Minimum]:
+        """The same in the continuous variables alone."""
         landscape = self.landscape(xu)
-        if not isinstance(starts, Point):
-            guesses = yield from landscape.points(self.box.snap(np.atleast_2d(starts)))
-            starts = min(guesses, key=lambda guess: guess.objective + 10 * guess.violation)
-        found = yield from sqp(landscape, starts, precision, hessian, known)
-
-        def settle(xl: Array) -> Search[Minimum]:
-            return (yield from sqp(landscape, (yield from landscape.at(xl)), precision, found.hessian))
-
-        best = yield from walk(found, self.box.steps, settle)
-        if len(self.free) and (self.kinked or (best.stuck and precision < COARSE)):
-            sigma = max(min(30 * precision, 0.01), 0.03 * abs(best.x - starts.x).max())
-            point = yield from evolve(landscape, best.point, sigma, precision / 10, self.rng)
+        if not isinstance(start, Point):
+            guesses = yield from landscape.points(self.box.snap(np.atleast_2d(start)))
+            start = min(guesses, key=lambda guess: guess.objective + 10 * guess.violation)
+        found = yield from sqp(landscape, start, precision, hessian, known)
+        if any(found is each for each in known):
+            return found
+        if len(self.free) and precision < COARSE and (self.kinked or found.stuck):
+            sigma = max(10 * precision, 0.01 * abs(found.x - start.x).max())
+            point = yield from evolve(landscape, found.point, sigma, precision / 10, self.rng)
             return Minimum(point, point.objective, stuck=True)
-        return best
+        if beyond := (yield from _past_plateau(landscape, found)):
+            return (yield from sqp(landscape, beyond, precision, None, known))
+        return found
+
+    def walk(self, xu: Array, found: Minimum, precision: float) -> Search[Minimum]:
+        """The same in the integer variables, from a minimum in the others."""
+        return walk(found, self.box.steps, lambda xl: self.slide(xu, xl, precision, found.hessian))
+
+    def challenger(self, xu: Array, answer: Minimum, rivals: Sequence[Minimum]) -> Search[Minimum | None]:
+        """A better minimum than these, if a quick look at the landmarks and at whole values finds one."""
+        known = [answer, *rivals]
+        best = min(known, key=lambda each: each.standing)
+        found = yield from self.walk(xu, best, FINE)
+        marks = [mark.x for mark in self.landmarks if all(abs(mark.x - each.x).max() > 0.1 for each in known)]
+        if marks and self.multimodal:
+            points = yield from self.landscape(xu).points(np.array(marks))
+            if (point := min(points, key=lambda each: each.standing)).standing < found.standing:
+                found = yield from self.solve(xu, point, FINE)
+        return found if self.prefers(found, best) else None
+
+
+def _past_plateau(landscape: Landscape, found: Minimum) -> Search[Point | None]:
+    """A better point along a direction that is nearly flat: a search also comes to rest at an inflection."""
+    if found.hessian is None or found.point.excess or found.point.constraints.max(initial=-1) > -1e-6:
+        return None
+    curvatures, axes = np.linalg.eigh(found.hessian)
+    if curvatures[0] > 1e-3 * max(curvatures[-1], 1):
+        return None
+    sides = landscape.moved(found.x, np.outer([0.03, -0.03], axes[:, 0]))
+    best = min((yield from landscape.points(sides)), key=lambda side: side.standing)
+    return best if best.standing < (0, found.value - 1e-10 - 10 * landscape.blur(best)) else None
 
 
 def polished(evaluator: Evaluator, xu: Array, xl: Array) -> Answers:
     """The local minima nearest to a population's answers."""
     upper, lower = evaluator.upper_box, evaluator.lower_box
-    # Only searches without derivatives draw numbers, and none decides anything by which it draws.
-    follower = Follower(lower, np.random.default_rng(0))
+    follower = Follower(lower, np.random.default_rng(0))  # drawn from only where differences fail
     tasks = zip(upper.to_unit(xu), lower.to_unit(xl), strict=True)
-    minima = drive(evaluator, together(follower.solve(*task, FINE) for task in tasks))
+    minima = drive(evaluator, together(follower.slide(*task, FINE) for task in tasks))
     x, f, violation, _ = zip(*(each.point for each in minima), strict=True)
     return Answers(lower.from_unit(np.array(x)), np.array(f), np.array(violation), np.array(violation) == 0)

@@ -82,6 +82,7 @@ class Landscape:
             steps[failed] = self._inward(point, -0.7 * abs(steps[0]))[failed]
             rises[failed] = yield from self._rises(point, np.diag(steps)[failed])
             rises = np.nan_to_num(rises)
+        rises[abs(rises[:, 0]) <= 2 * _ROUNDING * abs(point.objective), 0] = 0
         return rises.T / steps, steps
 
     def curvatures(self, point: Point, last: int) -> Search[tuple[Array, Array]]:

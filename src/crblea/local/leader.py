@@ -1,7 +1,7 @@
-"""The leader's problem near a point: positions, their derivatives, and a way back to feasibility."""
+"""The leader's problem near a point: positions, and the local model at one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from crblea.local.searches import Request, Search, together
 from crblea.local.sqp import Minimum, sqp
 from crblea.population import Solution
 from crblea.problem import Array
+
+_NO_THREAT = -1.0  # the gap of a rival that is infeasible, or has merged with the answer
 
 
 class Position(NamedTuple):
@@ -33,6 +35,11 @@ class Position(NamedTuple):
         return self.upper.objective
 
     @property
+    def z(self) -> Array:
+        """The joint vector (xu, xl)."""
+        return self.upper.x
+
+    @property
     def constraints(self) -> Array:
         return np.concatenate([self.upper.constraints, self.gaps])
 
@@ -41,74 +48,103 @@ class Position(NamedTuple):
         return max(self.upper.excess, self.answer.point.excess, *self.gaps)
 
     @property
+    def violation(self) -> float:
+        return self.upper.violation + self.answer.point.violation + max((0, *self.gaps))
+
+    @property
     def standing(self) -> tuple[float, float]:
-        return self.upper.violation + self.answer.point.violation + max((0, *self.gaps)), self.F
-
-    def solution(self, upper: Box, lower: Box) -> Solution:
-        xl, f, violation, _ = self.answer.point
-        total = self.upper.violation + violation
-        return Solution(upper.from_unit(self.x), lower.from_unit(xl), self.F, f, total, violation)
+        return self.violation, self.F
 
 
+@dataclass(frozen=True)
 class Leader:
-    def __init__(self, box: Box, follower: Follower) -> None:
-        self.box, self.follower = box, follower
-        self.free = np.flatnonzero(np.r_[box.steps, follower.box.steps] == 0)  # of the joint vector (xu, xl)
-        self.noise = 0.0
+    """Evaluates the leader's choices. If not `constrained`, it leaves the leader's own constraints out."""
 
-    def landscape(self, level: str) -> Landscape:
+    box: Box
+    follower: Follower
+    noise: float = 0.0
+    constrained: bool = True
+
+    def landscape(self, level: str = "upper") -> Landscape:
         """One level's function over the joint vector."""
 
         def values(z: Array) -> Search[Values]:
             return (yield Request(level, z[:, : self.box.size], z[:, self.box.size :]))
 
-        return Landscape(values, self.free, self.noise if level == "upper" else self.follower.noise or 0.0)
+        free = np.flatnonzero(np.concatenate([self.box.steps, self.follower.box.steps]) == 0)
+        if level == "lower":
+            return Landscape(values, free, self.follower.noise or 0.0)
+        landscape = Landscape(values, free, self.noise)
+        return landscape if self.constrained else landscape.relaxed()
+
+    def solution(self, here: Position) -> Solution:
+        xl, f, violation, _ = here.answer.point
+        xu, xl = self.box.from_unit(here.x), self.follower.box.from_unit(xl)
+        return Solution(xu, xl, here.F, f, here.upper.violation + violation, violation)
 
     def position(self, xu: Array, answer: Minimum, rivals: Sequence[Minimum] = ()) -> Search[Position]:
-        upper = yield from self.landscape("upper").at(np.concatenate([xu, answer.x]))
-        return Position(xu, answer, upper, tuple(rivals), tuple(self.gap(answer, each) for each in rivals))
+        upper = yield from self.landscape().at(np.concatenate([xu, answer.x]))
+        return self.against(Position(xu, answer, upper), rivals)
 
-    def gap(self, answer: Minimum, rival: Minimum) -> float:
-        if rival.point.violation or answer.point.violation or abs(rival.x - answer.x).max() < COARSE:
-            return -1.0
-        return answer.value - rival.value - self.follower.tie(answer) / 2
+    def against(self, here: Position, rivals: Sequence[Minimum]) -> Position:
+        """The same position with these rivals."""
 
-    def follow(self, here: Position, z: Array, precision: float = FINE) -> Search[Position]:
+        def gap(rival: Minimum) -> float:
+            if rival.point.violation or here.answer.point.violation or abs(rival.x - here.answer.x).max() < COARSE:
+                return _NO_THREAT
+            return here.answer.value - rival.value - self.follower.tie(rival) / 2
+
+        return here._replace(rivals=tuple(rivals), gaps=tuple(map(gap, rivals)))
+
+    def follow(self, here: Position, z: Array) -> Search[Position]:
         """The position at z's xu, with the follower started from z's xl and each rival from where it was."""
         xu, xl = np.split(z, [self.box.size])
         starts = [(xl, here.answer), *((rival.x, rival) for rival in here.rivals)]
         answer, *rivals = yield from together(
-            self.follower.solve(xu, start, precision, before.hessian) for start, before in starts
+            self.follower.slide(xu, start, FINE, before.hessian) for start, before in starts
         )
         return (yield from self.position(xu, answer, rivals))
 
-    def response(self, here: Position) -> Search[Response]:
-        """The local model at a position."""
-        lower, own = self.landscape("lower"), self.follower.free
-
-        def joint(minimum: Minimum) -> Point:
-            return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
-
-        slopes, bends = yield from lower.curvatures(joint(here.answer), len(own))
-        upper, _ = yield from self.landscape("upper").slopes(here.upper)
-        rows = []
-        for rival, gap in zip(here.rivals, here.gaps, strict=True):
-            rows.append(0 * slopes[0])
-            if gap != -1:  # by the envelope theorem, the rival's own move does not matter
-                theirs, _ = yield from lower.slopes(joint(rival))
-                conditions = Conditions.at(rival.point, rival.x[own], theirs)
-                rows[-1] = slopes[0] - theirs[0] - conditions.multipliers @ conditions.gradients
-        conditions = Conditions.at(here.answer.point, here.answer.x[own], slopes)
-        return Response(here.upper.x[self.free], np.vstack([upper, *rows]), conditions, bends)
-
-    def shortcut(self, here: Position, constrained: bool) -> Search[Position]:
-        """Where the leader would go if it also chose xl, within both levels' constraints or without any."""
-        upper, lower = self.landscape("upper"), self.landscape("lower")
+    def shortcut(self, z: Array) -> Search[Position]:
+        """From z to where the leader would go if it chose xl too, within both levels' constraints."""
+        upper, lower = self.landscape(), self.landscape("lower")
 
         def values(z: Array) -> Search[Values]:
             (F, excess, G), (_, lower_excess, g) = yield from together([upper.values(z), lower.values(z)])
             return Values(F, excess + lower_excess, np.hstack([G, g]))
 
-        landscape = replace(upper, values=values) if constrained else upper.relaxed()
-        end = yield from sqp(landscape, (yield from landscape.at(here.upper.x)), COARSE)
-        return (yield from self.follow(here, end.x))
+        landscape = replace(upper, values=values)
+        xu, xl = np.split((yield from sqp(landscape, (yield from landscape.at(z)), COARSE)).x, [self.box.size])
+        return (yield from self.position(xu, (yield from self.follower.slide(xu, xl, FINE))))
+
+    def response(self, here: Position) -> Search[Response]:
+        """The local model at a position."""
+        upper, lower, own = self.landscape(), self.landscape("lower"), self.follower.free
+
+        def joint(minimum: Minimum) -> Point:
+            return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
+
+        if self.follower.kinked:
+            slopes, (conditions, bends) = np.zeros((1, len(lower.free))), (yield from self._traced(here))
+        else:
+            slopes, bends = yield from lower.curvatures(joint(here.answer), len(own))
+            conditions = Conditions.at(here.answer.point, here.answer.x[own], slopes)
+        rows = [(yield from upper.slopes(here.upper))[0]]
+        for rival, gap in zip(here.rivals, here.gaps, strict=True):
+            rows.append(0 * slopes[0])
+            if gap != _NO_THREAT and not self.follower.kinked:
+                # By the envelope theorem, the rival's own move does not matter.
+                theirs, _ = yield from lower.slopes(joint(rival))
+                held = Conditions.at(rival.point, rival.x[own], theirs)
+                rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
+        return Response(here.z[upper.free], np.vstack(rows), conditions, bends)
+
+    def _traced(self, here: Position) -> Search[tuple[Conditions, Array]]:
+        """Where f has no derivatives, tasks close by show how xl moves: as if f were |xl - slopes·xu|²/2."""
+        own, steps = self.follower.free, np.copysign(1e-4, 0.5 - here.x)
+        moves = np.diag(steps)[self.box.steps == 0]
+        answers = yield from together(self.follower.slide(here.x + move, here.answer.x, FINE) for move in moves)
+        shifts = np.reshape([each.x[own] - here.answer.x[own] for each in answers], (len(moves), len(own)))
+        bends = np.hstack([-shifts.T / steps[self.box.steps == 0], np.eye(len(own))])
+        unconstrained = here.answer.point._replace(constraints=np.empty(0))
+        return Conditions.at(unconstrained, here.answer.x[own], 0 * bends[:1]), bends[None]

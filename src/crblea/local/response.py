@@ -15,7 +15,7 @@ from crblea.local.quadratic import Quadratic
 from crblea.problem import Array
 
 _ACTIVE = 1e-7
-_MOST_NODES = 60
+_MOST_NODES = 100
 _FOLLOWER_REACH = 4  # how much farther than xu a step may take xl
 _FEASIBILITY = 1e3  # what breaking the leader's constraints costs, relative to the slope of F
 
@@ -65,9 +65,20 @@ class Response:
         self.m = len(z) - bends.shape[1]
         self.curvature = np.tensordot(np.r_[1, lower.multipliers[: len(bends) - 1]], bends, 1)
         pull = lower.multipliers @ lower.gradients[:, self.m :]
-        self._stiffness = float(np.linalg.norm(self.curvature[:, self.m :]) + np.linalg.norm(pull)) or 1.0
+        self._stiffness = float(np.linalg.norm(self.curvature) + np.linalg.norm(pull)) or 1.0
         self._upper = upper[1:]
+        self._convex = self._convexified()
         self.jacobian = np.concatenate([self._upper, self.curvature, lower.gradients])
+
+    def _convexified(self) -> Array:
+        """The curvature, raised across the active constraints so that no maximum passes for an answer."""
+        active = self.lower.gradients[self.lower.multipliers > 0]
+        active = active / np.linalg.norm(active[:, self.m :], axis=1, keepdims=True)
+        for weight in (0, 1, 10, 100):
+            raised = self.curvature + weight * self._stiffness * active[:, self.m :].T @ active
+            if np.linalg.eigvalsh(raised[:, self.m :]).min(initial=0) > -1e-3 * self._stiffness:
+                return raised
+        return self.curvature
 
     def best_step(
         self, hessian: Array, radius: float, firmness: float, upper: Array, lower: Array
@@ -87,7 +98,7 @@ class Response:
         # The unknowns: the step, the changes in the shares, and slacks for stationarity and for `upper`.
         unknowns = np.eye(size + len(values) + 2)
         step, change, (give, breach) = np.split(unknowns, [size, -2])
-        stationarity = self.curvature @ step / self._stiffness + normals @ change
+        stationarity = self._convex @ step / self._stiffness + normals @ change
         blocks = [
             (self._upper @ step - breach, -upper),
             (stationarity - give, np.zeros(size - m)),

@@ -15,7 +15,7 @@ from crblea.local.searches import Search
 from crblea.problem import Array
 
 _FIRST_STEP = 0.2
-_SAME = 3e-3  # the distance at which a search is taken to end in a known minimum
+_SAME = 0.01  # the distance at which a search is taken to end in a known minimum
 
 
 class Minimum(NamedTuple):
@@ -50,6 +50,7 @@ def sqp(
     if point.failed or not len(free):
         return Minimum(point, point.objective)
     weight, reach, last, guessed = 0.0, 2 * _FIRST_STEP, None, hessian is None
+    cold = guessed
     for _ in range(40 + 10 * len(free)):
         slopes, widths = yield from landscape.slopes(point)
         steepness = float(np.linalg.norm(slopes[0]))
@@ -59,23 +60,29 @@ def sqp(
             step, change = point.x[free] - last[0], np.r_[1, last[2]] @ (slopes - last[1])
             if guessed and step @ change > 0:
                 hessian, guessed = np.eye(len(free)) * (step @ change) / (step @ step), False
+            elif cold and step @ change > 0:
+                hessian = hessian * np.clip(2 * (step @ change) / (step @ hessian @ step), 0.01, 1)
             hessian = updated(hessian, step, change)
         hessian = definite(hessian, 1e-4 * steepness + 1e-14)
-        model = _Model(Quadratic(slopes[0], hessian), slopes[1:], point.x[free], reach)
+        gradient = slopes[0] - (0 if guessed else widths * hessian.diagonal() / 2)  # less its known bias
+        model = _Model(Quadratic(gradient, hessian), slopes[1:], point.x[free], reach)
         step, multipliers = model.step(point.constraints)
 
         weight = max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12)
         remaining = (point.constraints + slopes[1:] @ step).max(initial=0)
-        promised = weight * max(point.excess - remaining, 0) - slopes[0] @ step
+        promised = weight * max(point.excess - remaining, 0) - gradient @ step
         length = abs(step).max()
-        settled = length < precision or promised < 1e-6 * weight * point.excess
-        if not point.violation and (promised < 4 * landscape.blur(point) or length < abs(widths[0])):
+        settled = (length < precision and promised < 100 * precision**2) or promised < 1e-6 * weight * point.excess
+        if not point.violation and (promised < 4 * landscape.blur(point) or length < abs(widths[0]) / 30):
             return _minimum(point, multipliers, hessian)
 
         better = yield from _line_search(landscape, model, point, step, weight, promised)
         if better is None:
             stuck = length > max(precision, 1e3 * abs(widths[0])) and not point.violation
             return _minimum(point, multipliers, hessian)._replace(stuck=stuck and promised > 1e-10)
+        if not multipliers.any() and not point.violation and point.objective - better.objective > 0.6 * promised:
+            better = yield from _extended(landscape, point, better)
+            settled = settled and abs(better.x - point.x).max() < precision
         last, taken = (point.x[free], slopes, multipliers), abs(better.x - point.x).max()
         reach = min(1.0, max(4 * taken, reach / 4))
         hopeless = remaining > 0.99 * point.excess > 0 and better.excess > 0.99 * point.excess and length < 1e-2
@@ -116,6 +123,15 @@ class _Model:
         rows = np.vstack([np.column_stack([self._rows, loosening]), np.r_[0 * gradient, -1]])
         found = Quadratic(np.r_[gradient, cost], block_diag(hessian, cost)).minimum(rows, np.r_[limits, 0])
         return found and Step(found.x[:-1], found.multipliers)
+
+
+def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:
+    """The step was too cautious: lengthen it while that pays."""
+    while True:
+        farther = np.clip(start.x + 3 * (best.x - start.x), 0, 1)
+        if (farther == best.x).all() or (trial := (yield from landscape.at(farther))).standing >= best.standing:
+            return best
+        best = trial
 
 
 def _line_search(

@@ -1,5 +1,7 @@
 """Sampling the leader's choices: CMA-ES over xu alone, screened, with the follower started warm."""
 
+import math
+
 import numpy as np
 
 from crblea.cma import CMA, population_size
@@ -15,17 +17,19 @@ from crblea.solvers.upper_search import UpperSearch
 
 
 class Screening(Selector):
-    """Of twice the usual samples, the quarter with the best F at the follower's predicted answer."""
+    """Keeps, of many samples, those with the best F at the follower's predicted answer."""
 
     def __init__(self, run: Run, memory: Memory) -> None:
         self.run, self.memory = run, memory
 
     def choose(self, search: UpperSearch) -> Array:
-        if len(self.memory) <= search.m:
+        if not self.memory:
             return search.ask()
-        xu = self.run.upper_box.snap(np.vstack([search.ask(), search.ask()]))
-        xl = self.run.lower_box.snap(np.array([self.memory.recall(each)[0] for each in xu]))
-        F, violation, _ = self.run.evaluator.upper(xu, xl)
+        draws = math.ceil(2 * population_size(search.m) / search.size)
+        xu = np.vstack([search.ask() for _ in range(draws)])
+        snapped = self.run.upper_box.snap(xu)
+        xl = self.run.lower_box.snap(np.array([self.memory.recall(each)[0] for each in snapped]))
+        F, violation, _ = self.run.evaluator.upper(snapped, xl)
         return xu[feasible_first(F, violation)[: search.size // 2]]
 
 
@@ -33,23 +37,41 @@ class Scout:
     def __init__(self, run: Run, leader: Leader, memory: Memory, selector: Selector) -> None:
         self.run, self.leader, self.memory, self.selector = run, leader, memory, selector
 
-    def search(self, centre: Array, spread: float) -> UpperSearch:
-        box = self.run.upper_box
-        cma = CMA(centre, np.eye(box.size), spread, (box.low, box.high, box.steps), self.run.rng)
-        return UpperSearch(cma, population_size(box.size), box.size)
+    def visit(self, xu: Array) -> Search[Position]:
+        """The position at xu, with the follower started from the tasks already solved."""
+        return self._visit(self.run.upper_box.snap(xu), FINE)
 
-    def generation(self, search: UpperSearch) -> Search[list[Position]]:
+    def best_near(self, centre: Array, spread: float) -> Search[Position]:
+        return (yield from self._generation(self._search(centre, spread, 2), FINE))[0]
+
+    def evolve(self, start: Position, spread: float) -> Search[Position]:
+        """CMA-ES from a position until it contracts: for what a model of derivatives cannot see."""
+        run, best = self.run, start
+        search = self._search(start.x, spread, population_size(len(start.x)))
+        while spread > 1e-8 and run.evaluator.counts["upper"] < run.budget.upper:
+            found = yield from self._generation(search, float(np.clip(0.01 * spread, FINE / 10, COARSE / 2)))
+            best = min(best, found[0], key=lambda each: each.standing)
+            spread = search.cma.sigma[0] * np.sqrt(search.cma.cov[0].diagonal().max())
+            if all(each.violation == best.violation and not each.F > best.F + 1e-12 for each in found):
+                break
+        return best
+
+    def _search(self, centre: Array, spread: float, size: int) -> UpperSearch:
+        box = self.run.upper_box
+        cma = CMA(np.clip(centre, 0, 1), np.eye(box.size), spread, (box.low, box.high, box.steps), self.run.rng)
+        return UpperSearch(cma, size, box.size)
+
+    def _generation(self, search: UpperSearch, precision: float) -> Search[list[Position]]:
         """Sample, answer and learn. Returns the positions, best first."""
         candidates = self.selector.choose(search)
-        precision = float(np.clip(0.01 * spread_of(search), FINE / 10, COARSE))
-        found = yield from together(self.visit(xu, precision) for xu in self.run.upper_box.snap(candidates))
-        population = Population.of([each.solution(self.run.upper_box, self.run.lower_box) for each in found])
+        found = yield from together(self._visit(xu, precision) for xu in self.run.upper_box.snap(candidates))
+        population = Population.of([self.leader.solution(each) for each in found])
         order = feasible_first(population.F, population.violation)
         self.selector.learn(population)
         search.tell(candidates, order)
         return [found[index] for index in order]
 
-    def visit(self, xu: Array, precision: float) -> Search[Position]:
+    def _visit(self, xu: Array, precision: float) -> Search[Position]:
         follower = self.leader.follower
         if self.memory:
             predicted, nearest = self.memory.recall(xu)
@@ -57,9 +79,6 @@ class Scout:
             answer = yield from follower.solve(xu, np.array(guesses), precision, nearest.hessian)
         else:
             answer = yield from follower.solve(xu, self.run.rng.random((4, follower.box.size)), precision)
+        answer = (yield from follower.challenger(xu, answer, ())) or answer
         self.memory.add(xu, answer)
         return (yield from self.leader.position(xu, answer))
-
-
-def spread_of(search: UpperSearch) -> float:
-    return float(search.cma.sigma[0] * np.sqrt(search.cma.cov[0].diagonal().max()))

@@ -1,12 +1,16 @@
-from dataclasses import dataclass
+"""`frugal`: descend on a local model from many starts, and audit the follower before trusting an end."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crblea.local.descent import End, descend
+from crblea.local import guesses
+from crblea.local.audit import audit, beats
+from crblea.local.descent import End, Outlook, descend
 from crblea.local.direct import walk
-from crblea.local.follower import COARSE, FINE, Follower
+from crblea.local.follower import Follower
 from crblea.local.leader import Leader, Position
-from crblea.local.multistart import multistart, recombined
+from crblea.local.multistart import multistart
 from crblea.local.searches import Search, drive, together
 from crblea.problem import Array
 from crblea.ranking.rankers import Ranker
@@ -14,9 +18,8 @@ from crblea.ranking.selection import Selector
 from crblea.run import Run
 from crblea.solvers.base import Solver
 from crblea.solvers.frugal.memory import Memory
-from crblea.solvers.frugal.scouting import Scout, Screening, spread_of
-import os
-LOG = print if os.environ.get("FLOG") else lambda *a: None
+from crblea.solvers.frugal.scouting import Scout, Screening
+from crblea.solvers.frugal.standings import Standings
 
 
 @dataclass(frozen=True)
@@ -25,168 +28,141 @@ class Frugal(Solver):
     screening: bool = True
 
     def solve(self, run: Run, ranker: Ranker | None) -> str:
-        return drive(run.evaluator, _Campaign(self, run, ranker).search())
+        leader, first = drive(run.evaluator, _first_position(run))
+        memory = Memory()
+        selector = Screening(run, memory) if self.screening else Selector()
+        scout = Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
+        return drive(run.evaluator, _Campaign(run, scout, Standings(run, leader, first)).search(self.patience))
+
+
+def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
+    leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
+    xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size))
+    first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
+    noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
+    return replace(leader, noise=noise), first
 
 
 class _Campaign:
-    def __init__(self, settings: Frugal, run: Run, ranker: Ranker | None) -> None:
-        self.settings, self.run = settings, run
-        self.follower = Follower(run.lower_box, run.rng)
-        self.leader = Leader(run.upper_box, self.follower)
-        self.memory = Memory()
-        selector = Screening(run, self.memory) if settings.screening else Selector()
-        self.scout = Scout(run, self.leader, self.memory, ranker.selector(run) if ranker else selector)
-        self.elite: Position | None = None
-        self.shown: Position | None = None
-        self.ends: list[Position] = []
-        self.tried: list[Array] = []
+    def __init__(self, run: Run, scout: Scout, standings: Standings) -> None:
+        self.run, self.scout, self.standings = run, scout, standings
+        self.leader, self.memory = scout.leader, scout.memory
+        self.follower = self.leader.follower
+        self.tried: list[Array] = [standings.elite.x]
+        self.log = standings.log
 
-    def log(self, what, p=None):
-        if p is not None and os.environ.get("FLOG"):
-            e=self.run.evaluator
-            LOG(e.spent, what, e.upper_box.to_user(p.x).round(6), e.lower_box.to_user(p.answer.x).round(6), f"F={p.F*e.scales['upper'].unit:.9g} f={p.answer.value*e.scales['lower'].unit:.8g} ex={p.excess:.2g}", len(p.rivals) or "")
-
-    def search(self) -> Search[str]:
-        run, m = self.run, self.run.upper_box.size
-        xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, m))
-        minima = yield from multistart(self.follower, xu, [], effort=0)
-        self.memory.add(xu, minima[0])
-        first = yield from self.leader.position(xu, minima[0])
+    def search(self, patience: int) -> Search[str]:
+        run, standings = self.run, self.standings
+        first = standings.elite
+        self.memory.add(first.x, first.answer)
         self.log("first", first)
-        self.show(first)
-        self.leader.noise = yield from self.leader.landscape("upper").measure_noise(first.upper, run.rng)
-        search = self.scout.search(np.full(m, 0.5), 0.3)
-        found = yield from self.scout.generation(search)
-        start = min(first, *found, key=lambda each: each.standing)
-        ends, fruitless, rounds = [(yield from self.settle(start))], 0, 0
-        while True:
-            before = self.elite
-            yield from self.confirm(ends)
-            fruitless = 0 if before is None or self.beats(self.elite, before, 1e-6) else fruitless + 1
-            if fruitless >= self.settings.patience * (2 if self.elite.standing[0] else 1):
-                return "converged"
+        standings.elite = first._replace(upper=first.upper._replace(violation=np.inf))
+        yield from self.confirm([(yield from self.settle(first))])
+        fruitless = rounds = 0
+        while fruitless < patience * (2 if standings.elite.violation else 1):
             if run.evaluator.counts["upper"] >= run.budget.upper:
                 return "upper_budget"
-            searches = [self.restart(*region) for region in self.regions()]
-            if rounds < 2:
-                searches.append(self.via_shortcut(self.elite, not rounds))
-            ends = yield from together(searches)
-            rounds += 1
+            before = standings.elite
+            yield from self.confirm((yield from together(self.restarts(rounds))))
+            fruitless, rounds = 0 if beats(standings.elite, before, 1e-6) else fruitless + 1, rounds + 1
+        return "converged"
 
-    def via_shortcut(self, here, constrained):
-        there = yield from self.leader.shortcut(here._replace(rivals=(), gaps=()), constrained)
-        self.log(f"shortcut {constrained}", there)
-        return (yield from self.settle(there))
+    def restarts(self, rounds):
+        rng, m, standings = self.run.rng, self.run.upper_box.size, self.standings
+        known = np.array([*self.tried, *(each.x for each in standings.ends)])
+        def farthest(samples):
+            x = samples[np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1).argmax()]
+            self.tried.append(x)
+            return x
+        hop = guesses.hops(standings.elite.x, 1, rng)[0]
+        searches = [self.near(farthest(rng.random((30, m))), 0.1, True), self.near(hop, abs(hop - standings.elite.x).max() / 3)]
+        searches.append(self.corner(farthest(guesses.corners(8, m, rng))))
+        if len(standings.ends) > 1:
+            searches.append(self.near(guesses.recombined(np.array([each.x for each in standings.ends[: 2 * m + 2]]), 1, rng)[0], 0.01))
+        searches.append(self.shortcut())
+        if rounds < 2 and (standings.elite.upper.constraints > -1e-6).any():
+            searches.append(self.relaxed(standings.elite))
+        return searches
 
-    def regions(self):
-        rng, m = self.run.rng, self.run.upper_box.size
-        known = np.array([self.elite.x, *self.tried, *(each.x for each in self.ends)])
-        samples = rng.random((30, m))
-        far = samples[np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1).argmax()]
-        direction = rng.standard_normal(m)
-        hop = 10 ** rng.uniform(-1.5, -0.5)
-        regions = [(far, 0.1), (self.elite.x + hop * direction / np.linalg.norm(direction), hop / 2)]
-        if len(self.ends) > 1:
-            regions.append((recombined(np.array([each.x for each in self.ends[: 2 * m + 2]]), 1, rng)[0], 0.02))
-        return [(np.clip(centre, 0, 1), spread) for centre, spread in regions]
+    def near(self, centre, spread, fresh=False):
+        start = yield from self.scout.best_near(centre, spread)
+        if fresh:
+            start = (yield from audit(self.leader, start, 1)).position
+        self.log(f"near {spread:.2g}", start)
+        return (yield from self.settle(start, min(0.2, max(0.03, 2 * spread))))
 
-    def restart(self, centre, spread):
-        self.tried.append(centre)
-        found = yield from self.scout.generation(self.scout.search(centre, spread))
-        self.log("restart", found[0])
-        return (yield from self.settle(found[0], min(0.2, 2 * spread)))
+    def corner(self, xu):
+        start = yield from self.scout.visit(xu)
+        self.log("corner", start)
+        return (yield from self.settle(start))
 
-    def beats(self, one, other, margin=0.0):
-        if other is None:
-            return True
-        if one.standing[0] or other.standing[0]:
-            return one.standing[0] < other.standing[0] * (1 - 1e3 * margin)
-        return one.F < other.F - margin
+    def shortcut(self):
+        run = self.run
+        z = np.concatenate([box.snap(run.rng.random(box.size)) for box in (run.upper_box, run.lower_box)])
+        start = yield from self.leader.shortcut(z)
+        self.log("shortcut", start)
+        return (yield from self.settle(start))
 
-    def show(self, position):
-        if self.shown is None or position.standing < self.shown.standing:
-            self.shown = position
-            self.solution = position.solution(self.run.upper_box, self.run.lower_box)
-        self.run.report(self.solution)
+    def relaxed(self, here):
+        free = replace(self.leader, constrained=False)
+        end = yield from descend(free, (yield from free.position(here.x, here.answer)), lambda _, outlook: outlook.change < 1e-4)
+        start = yield from self.leader.position(end.x, end.position.answer)
+        self.log("relaxed", start)
+        return (yield from self.settle(start))
 
-    def watch(self, here, promised):
-        self.log(f"   step {promised:.2g}", here)
+    def watch(self, here: Position, outlook: Outlook) -> bool:
+        self.log(f"   step {outlook.change:.2g}", here)
         self.memory.add(here.x, here.answer)
-        self.show(here)
-        elite = self.elite
-        if elite is None or here.standing < elite.standing:
-            return False
-        if any(abs(end.upper.x - here.upper.x).max() < 0.01 and end.standing <= here.standing for end in self.ends):
-            return True
-        return not elite.standing[0] and not here.excess and here.F - 100 * promised > elite.F
+        self.standings.show(here)
+        return self.standings.hopeless(here, outlook)
 
-    def settle(self, start, radius=0.2, exact=False):
-        leader = self.leader
-        if self.follower.kinked:
-            return End(start, True)
-        if start.answer.point.violation:
-            start = yield from leader.shortcut(start, True)
-        elif not exact:
-            start = yield from leader.follow(start, start.upper.x)
-        end = yield from descend(leader, start, self.watch, radius)
+    def settle(self, start, radius=0.2):
+        if not start.rivals and (better := (yield from self.follower.challenger(start.x, start.answer, ()))):
+            start = yield from self.leader.position(start.x, better)
+        end = yield from descend(self.leader, start, self.watch, radius)
         self.log(f"end {end.stuck}", end.position)
-        self.show(end.position)
+        self.standings.show(end.position)
         return end
 
     def finish(self, end):
-        here = end.position
         def neighbour(xu):
-            return (yield from self.settle((yield from self.scout.visit(xu, FINE)), exact=True))
+            return (yield from self.settle((yield from self.scout.visit(xu))))
         end = yield from walk(end, self.run.upper_box.steps, neighbour)
         here = end.position
-        rough = end.stuck or (yield from self.leader.landscape("upper").has_kink(here.upper, self.run.rng))
-        if not rough or here.rivals:
-            return here
-        search = self.scout.search(here.x, 0.05 if self.follower.kinked else 1e-3)
-        while spread_of(search) > 1e-8 and self.run.evaluator.counts["upper"] < self.run.budget.upper:
-            found = yield from self.scout.generation(search)
-            here = min(here, found[0], key=lambda each: each.standing)
-            self.show(here)
-            if found[0].standing[0] == found[-1].standing[0] and found[-1].F - found[0].F < 1e-13:
-                break
-        self.log("evolved", here)
+        if end.stuck or (yield from self.leader.landscape().has_kink(here.upper, self.run.rng)):
+            here = yield from self.scout.evolve(here, 1e-3)
+            self.log("evolved", here)
         return here
 
     def confirm(self, ends):
-        queue = list(ends)
+        queue, standings = list(ends), self.standings
         for _ in range(8):
             if not queue:
                 break
             queue.sort(key=lambda each: each.standing)
             end = queue.pop(0)
             here = end.position
-            if self.beats(here, self.elite, 1e-9):
-                here = yield from self.finish(end)
-                minima = yield from multistart(self.follower, here.x, [here.answer, *here.rivals])
-                ties = [each for each in minima if not self.follower.prefers(minima[0], each)]
-                options = yield from together(self.leader.position(here.x, each) for each in ties)
-                best = min(options, key=lambda each: each.standing)
-                refuted = self.follower.prefers(minima[0], here.answer)
-                moved = abs(best.answer.x - here.answer.x).max() > COARSE
-                if not refuted and not self.beats(best, here, 1e-9) and not max((0, *here.gaps)):
-                    best, moved = here, False
-                self.log(f"audit {len(minima)} {refuted} {moved}", best)
-                if self.beats(best, self.elite):
-                    self.elite = best
-                if refuted and moved:
+            if beats(here, standings.elite, 1e-8) or standings.elite.violation == np.inf:
+                verdict = yield from audit(self.leader, here)
+                if not verdict.moved:
+                    here = yield from self.finish(end._replace(position=verdict.position))
+                    if here is not verdict.position:
+                        standings.show(here)
+                        verdict = yield from audit(self.leader, here)
+                best = verdict.position
+                self.log(f"audit {verdict.refuted} {verdict.moved}", best)
+                if best.standing <= standings.elite.standing:
+                    standings.elite = best
+                if verdict.refuted and verdict.moved:
                     self.memory.clear()
                 self.memory.add(best.x, best.answer)
-                self.shown = None
-                self.show(self.elite)
-                if moved:
+                standings.show_elite()
+                if verdict.moved:
                     starts = [best]
-                    if refuted and len(here.rivals) < 3:
-                        rivals = (*here.rivals, best.answer)
-                        starts.append(here._replace(rivals=rivals, gaps=tuple(self.leader.gap(here.answer, r) for r in rivals)))
-                    queue += yield from together(self.settle(each, exact=True) for each in starts)
+                    if verdict.refuted and len(here.rivals) < 3:
+                        starts.append(self.leader.against(here, [*here.rivals, best.answer]))
+                    queue += yield from together(self.settle(each) for each in starts)
                     continue
                 here = best
-            if all(abs(here.x - other.x).max() > 0.01 or here.standing < other.standing for other in self.ends):
-                self.ends = sorted([here, *(o for o in self.ends if abs(here.x - o.x).max() > 0.01)], key=lambda each: each.standing)
-        self.shown = None
-        self.show(self.elite)
+            standings.add_end(here)
+        standings.show_elite()

@@ -1,0 +1,43 @@
+"""Whether a position's follower is really solved, and which of its best answers suits the leader."""
+
+from typing import NamedTuple
+
+from crblea.local.follower import COARSE
+from crblea.local.leader import Leader, Position
+from crblea.local.multistart import multistart
+from crblea.local.searches import Search, together
+
+THOROUGH = 12  # the most rounds of local searches
+
+
+class Verdict(NamedTuple):
+    """`position` is the one audited, unless that was `refuted` or has a tie that is better for the leader.
+
+    `gap` is how far its f is above the best found, and `moved` says that its xl is somewhere else now.
+    """
+
+    position: Position
+    gap: float
+    refuted: bool
+    moved: bool
+
+
+def audit(leader: Leader, here: Position, rounds: int = THOROUGH) -> Search[Verdict]:
+    follower = leader.follower
+    minima = yield from multistart(follower, here.x, [here.answer, *here.rivals], rounds)
+    refuted = follower.prefers(minima[0], here.answer)
+    ties = [each for each in minima if not follower.prefers(minima[0], each)]
+    others = [each for each in ties if refuted or abs(each.x - here.answer.x).max() > COARSE]
+    options = yield from together(leader.position(here.x, each) for each in others)
+    if not refuted:
+        options = [leader.against(here, ()), *(each for each in options if beats(each, here, 1e-9))]
+    best = min(options, key=lambda each: each.standing)
+    gap = 0.0 if best.answer.point.violation else max(0.0, best.answer.point.objective - minima[0].point.objective)
+    return Verdict(best, gap, refuted, bool(abs(best.answer.x - here.answer.x).max() > COARSE))
+
+
+def beats(one: Position, other: Position, margin: float) -> bool:
+    """Whether `one` is better for the leader by more than the margin."""
+    if one.violation or other.violation:
+        return one.violation < 0.99 * other.violation
+    return one.F < other.F - margin
