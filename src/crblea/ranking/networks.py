@@ -1,4 +1,4 @@
-"""The subnet of the paper's Figure 2. Both members of a pair go through the same one."""
+"""The networks that score xu. Both members of a pair go through the same one, as in the paper's Figure 2."""
 
 import torch
 from torch import Tensor, nn
@@ -32,5 +32,18 @@ class Plain(nn.Module):
         return self.score(self.hidden(xu).relu())
 
 
+class Quadratic(nn.Module):
+    """xu → bᵀxu + xuᵀA·xu, for the sliding ranker."""
+
+    def __init__(self, m: int) -> None:
+        super().__init__()
+        self.sizes = [m]
+        self.linear = nn.Parameter(torch.zeros(m, dtype=torch.float64))
+        self.form = nn.Parameter(torch.zeros(m, m, dtype=torch.float64))
+
+    def forward(self, xu: Tensor) -> Tensor:
+        return ((self.linear + xu @ self.form) * xu).sum(dim=1, keepdim=True)
+
+
 # What a saved ranker may name. Nothing else is ever built from a file.
-NETWORKS: dict[str, type[nn.Module]] = {"QuasiResidual": QuasiResidual, "Plain": Plain}
+NETWORKS: dict[str, type[nn.Module]] = {each.__name__: each for each in (QuasiResidual, Plain, Quadratic)}

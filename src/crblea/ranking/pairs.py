@@ -28,3 +28,9 @@ def pair_loss_gradient(scores: Array, labels: Array) -> Array:
     """The gradient of `pair_loss` in the scores."""
     predicted = 0.5 + 0.5 * np.tanh(0.5 * (scores[:, None] - scores))  # σ, without overflow
     return np.add.reduce(predicted - labels, axis=1) * (2 / (len(scores) * (len(scores) - 1)))
+
+
+def pair_loss_hessian(scores: Array) -> Array:
+    """The second derivatives of `pair_loss` in the scores, which do not depend on the labels."""
+    slopes = 0.25 * (1 - np.tanh(0.5 * (scores[:, None] - scores)) ** 2)  # σ'
+    return (np.diag(slopes.sum(axis=1)) - slopes) * (2 / (len(scores) * (len(scores) - 1)))

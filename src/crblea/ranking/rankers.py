@@ -1,9 +1,10 @@
 """The rankers' settings. A new network needs only a subclass with its own `network`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from crblea.ranking.selection import PoolSelector, RandomHalf, Selector, WindowSelector
+from crblea.problem import Array
+from crblea.ranking.selection import PoolSelector, RandomHalf, Selector, WindowSelector, pool_size
 from crblea.run import Run
 from crblea.settings import require_choice, require_count, require_positive
 
@@ -48,9 +49,15 @@ class Ranker:
 
         return QuasiResidual(m, self.branch_units or n, self.hidden_units or m + n)
 
+    def train(self, network: "nn.Module", inputs: Array, labels: Array) -> None:
+        """Fit a fresh network to k inputs. `labels[i, j]` is 1 if i beats j, 0 if it loses, else 0.5."""
+        from crblea.ranking.training import train
+
+        train(network, inputs, labels, self.lr, self.epochs)
+
     def selector(self, run: Run) -> Selector:
         """The state of one run."""
-        return RandomHalf(self, run) if self.ablation == "v1" else PoolSelector(self, run)
+        return RandomHalf(pool_size(self, run)) if self.ablation == "v1" else PoolSelector(self, run)
 
 
 @dataclass(frozen=True)
@@ -75,10 +82,44 @@ class Mlp(Ranker):
 
 @dataclass(frozen=True)
 class Sliding(Ranker):
-    """Ours: trained every generation on the latest `pool_size` solutions."""
+    """Ours: a quadratic score, fitted after every generation to the latest solutions.
+
+    Args:
+        epochs: Newton steps a training.
+        pool_size: The window; by default 10 + 5·m, at most 150.
+        ablation: "v1" evaluates a random half; "v2" screens one sampling only.
+        samplings: Populations sampled and screened a generation while the score is trusted; otherwise one.
+        trust: The running share of pairs that the score must order correctly to be trusted.
+    """
+
+    # The paper's network is not used, so neither are its settings.
+    branch_units: None = field(default=None, init=False, repr=False)
+    hidden_units: None = field(default=None, init=False, repr=False)
+    lr: float = field(default=Ranker.lr, init=False, repr=False)
+
+    epochs: int = 5
+    samplings: int = 8
+    trust: float = 0.87
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("samplings", self.samplings)
+        require_positive("trust", self.trust)
+        if self.trust > 1:
+            raise ValueError(f"trust is a share of pairs, so at most 1, not {self.trust!r}")
+
+    def network(self, m: int, n: int) -> "nn.Module":
+        from crblea.ranking.networks import Quadratic
+
+        return Quadratic(m)
+
+    def train(self, network: "nn.Module", inputs: Array, labels: Array) -> None:
+        from crblea.ranking.training import train_quadratic
+
+        train_quadratic(network, inputs, labels, self.epochs)
 
     def selector(self, run: Run) -> Selector:
-        return RandomHalf(self, run) if self.ablation == "v1" else WindowSelector(self, run)
+        return RandomHalf(1) if self.ablation == "v1" else WindowSelector(self, run)
 
 
 RANKERS: dict[str, type[Ranker]] = {"contrastive": Contrastive, "mlp": Mlp, "sliding": Sliding}

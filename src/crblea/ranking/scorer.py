@@ -13,7 +13,7 @@ from torch import nn
 from crblea.files import write_atomically
 from crblea.problem import Array
 from crblea.ranking.networks import NETWORKS
-from crblea.ranking.training import isolated, train
+from crblea.ranking.training import isolated
 
 if TYPE_CHECKING:
     from crblea.evaluation.units import Box
@@ -50,7 +50,7 @@ class Scorer:
         scaling = np.diag(1 / np.where(spread > 1e-150, spread, 1))
         with isolated(seed):
             network = ranker.network(len(centre), n)
-            train(network, (xu - centre) @ scaling, labels, ranker.lr, ranker.epochs)
+            ranker.train(network, (xu - centre) @ scaling, labels)
         return cls(network, centre, scaling, (len(centre), n))
 
     def in_user_units(self, box: "Box") -> "Scorer":
@@ -76,15 +76,16 @@ class Scorer:
     @classmethod
     def load(cls, path: str | os.PathLike[str], ranker: "Ranker | None" = None) -> "Scorer":
         stored = _read(path)
-        if stored["sizes"] is None and ranker is None:
-            raise ValueError(
-                f"{path} holds your own network, {stored['network']}: pass the ranker that builds it"
-            )
-        with isolated():
-            m, n = stored["dimensions"]
-            network = ranker.network(m, n) if ranker else NETWORKS[stored["network"]](*stored["sizes"])
-        network.load_state_dict(stored["weights"])
-        return cls(network.eval(), stored["centre"].numpy(), stored["scaling"].numpy(), (m, n))
+        try:
+            name, sizes, (m, n) = stored["network"], stored["sizes"], stored["dimensions"]
+            if sizes is None and ranker is None:
+                raise ValueError(f"{path} holds your own network, {name}: pass the ranker that builds it")
+            with isolated():
+                network = ranker.network(m, n) if ranker else NETWORKS[name](*sizes)
+            network.load_state_dict(stored["weights"])
+            return cls(network.eval(), stored["centre"].numpy(), stored["scaling"].numpy(), (m, n))
+        except (KeyError, TypeError, RuntimeError) as error:
+            raise ValueError(f"{path} is damaged, or holds another ranker's network: {error}") from None
 
 
 def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -95,8 +96,8 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
             stored = None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT["format"]:
         raise ValueError(f"{path} is not a crblea ranker, or is damaged")
-    if stored["version"] != FORMAT["version"]:
-        raise ValueError(f"{path} has format version {stored['version']}, which needs a newer crblea")
+    if stored.get("version") != FORMAT["version"]:
+        raise ValueError(f"{path} has format version {stored.get('version')}, which needs a newer crblea")
     return stored
 
 

@@ -12,7 +12,7 @@ from crblea.result import Training
 from crblea.run import Run
 
 if TYPE_CHECKING:
-    from crblea.ranking.rankers import Ranker
+    from crblea.ranking.rankers import Ranker, Sliding
     from crblea.ranking.scorer import Scorer
     from crblea.solvers.upper_search import UpperSearch
 
@@ -40,8 +40,8 @@ def pool_size(ranker: "Ranker", run: Run) -> int:
 class RandomHalf(Selector):
     """Ablation v1: the same start as with a network, then any half."""
 
-    def __init__(self, ranker: "Ranker", run: Run) -> None:
-        self._awaited = pool_size(ranker, run)
+    def __init__(self, awaited: int) -> None:
+        self._awaited = awaited  # solutions before a network would first be trained
 
     def choose(self, search: "UpperSearch") -> Array:
         candidates = search.ask()  # independent draws, so the first half is a random one
@@ -70,43 +70,68 @@ class PoolSelector(Selector):
         if self.ranker.ablation != "v2" and scores.max() < self.scorer(self.parents).max():
             candidates = np.vstack([candidates, search.ask()])
             scores = self.scorer(candidates[:, : search.m])
-        return candidates[np.argsort(-scores, kind="stable")[: search.size // 2]]
+        return _leading(candidates, scores, search.size // 2)
 
     def learn(self, population: Population) -> None:
         """Algorithm 1, lines 18-22."""
         self.parents = population.xu
         self.pool.append(population)
         if sum(len(each.xu) for each in self.pool) >= self.pool_size:
-            pool = Population(*map(np.concatenate, zip(*self.pool, strict=True)))
-            self.retrain(pool, self.accuracy(pool))
+            pool = _joined(self.pool)
+            labels = pair_labels(pool.F, pool.violation)
+            accuracy = pair_accuracy(self.scorer(pool.xu), labels) if self.scorer else None
+            self.scorer = _trained(self.ranker, self.run, pool.xu, labels, accuracy)
             self.pool.clear()
 
-    def accuracy(self, unseen: Population) -> float | None:
-        """Model accuracy: how well the current network orders solutions that it was not trained on."""
+
+class WindowSelector(Selector):
+    """Train every generation on a moving window, and screen more candidates while that predicts well."""
+
+    def __init__(self, ranker: "Sliding", run: Run) -> None:
+        self.ranker, self.run = ranker, run
+        self.window: list[Population] = []
+        self.size = ranker.pool_size or min(10 + 5 * run.upper_box.size, 150)
+        self.scorer: Scorer | None = None
+        self.agreement = 0.5  # a running share of pairs ordered correctly, from chance
+
+    def choose(self, search: "UpperSearch") -> Array:
         if self.scorer is None:
-            return None
-        return pair_accuracy(self.scorer(unseen.xu), pair_labels(unseen.F, unseen.violation))
-
-    def retrain(self, pool: Population, accuracy: float | None) -> None:
-        from crblea.ranking.scorer import Scorer
-
-        run, labels = self.run, pair_labels(pool.F, pool.violation)
-        self.scorer = Scorer.fit(
-            self.ranker, pool.xu, labels, run.lower_box.size, int(run.rng.integers(2**63))
-        )
-        run.scorer = self.scorer.in_user_units(run.upper_box)
-        run.trainings.append(Training(run.evaluator.spent, pair_loss(self.scorer(pool.xu), labels), accuracy))
-
-
-class WindowSelector(PoolSelector):
-    """The pool is a moving window, and the network is trained every generation."""
+            return search.ask()
+        # Hard screening by a poor score would drag the search after the score's own errors.
+        trusted = self.agreement >= self.ranker.trust and self.ranker.ablation != "v2"
+        candidates = np.vstack([search.ask() for _ in range(self.ranker.samplings if trusted else 1)])
+        return _leading(candidates, self.scorer(candidates[:, : search.m]), search.size // 2)
 
     def learn(self, population: Population) -> None:
-        self.parents = population.xu
-        self.pool.append(population)
-        window = Population(
-            *(np.concatenate(field)[-self.pool_size :] for field in zip(*self.pool, strict=True))
-        )
-        self.pool = [window]
-        if len(window.xu) == self.pool_size:
-            self.retrain(window, self.accuracy(population))
+        pool, new = _joined([*self.window, population]), len(population.xu)
+        labels, accuracy = pair_labels(pool.F, pool.violation), None
+        if self.scorer:
+            scores = self.scorer(pool.xu)
+            accuracy = pair_accuracy(scores[-new:], labels[-new:, -new:])
+            # The few pairs within a generation are too noisy a test, so those with the window count too.
+            tested = labels.copy()
+            tested[:-new, :-new] = 0.5
+            if (agreement := pair_accuracy(scores, tested)) is not None:
+                self.agreement += 0.2 * (agreement - self.agreement)
+        latest = slice(-self.size, None)
+        self.window = [Population(*(field[latest] for field in pool))]
+        if len(pool.xu) > 1:
+            self.scorer = _trained(self.ranker, self.run, pool.xu[latest], labels[latest, latest], accuracy)
+
+
+def _leading(candidates: Array, scores: Array, count: int) -> Array:
+    return candidates[np.argsort(-scores, kind="stable")[:count]]
+
+
+def _joined(populations: list[Population]) -> Population:
+    return Population(*map(np.concatenate, zip(*populations, strict=True)))
+
+
+def _trained(ranker: "Ranker", run: Run, xu: Array, labels: Array, accuracy: float | None) -> "Scorer":
+    """A new scorer, on the run's record with the `accuracy` of the one that it replaces."""
+    from crblea.ranking.scorer import Scorer
+
+    scorer = Scorer.fit(ranker, xu, labels, run.lower_box.size, int(run.rng.integers(2**63)))
+    run.scorer = scorer.in_user_units(run.upper_box)
+    run.trainings.append(Training(run.evaluator.spent, pair_loss(scorer(xu), labels), accuracy))
+    return scorer

@@ -8,7 +8,9 @@ import torch
 from torch import nn
 
 from crblea.problem import Array
-from crblea.ranking.pairs import pair_loss_gradient
+from crblea.ranking.pairs import pair_loss_gradient, pair_loss_hessian
+
+_RIDGE = 0.1  # against the loss summed over unordered pairs
 
 
 @contextmanager
@@ -51,3 +53,20 @@ def train(network: nn.Module, inputs: Array, labels: Array, lr: float, epochs: i
         square += 0.001 * (gradient * gradient - square)
         weights -= lr / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.999**step)) + 1e-8)
     network.eval()
+
+
+def train_quadratic(network: nn.Module, inputs: Array, labels: Array, steps: int) -> None:
+    """Newton's method on the same loss with a ridge penalty, which is convex for a `Quadratic`.
+
+    It solves for one coefficient a solution rather than one a weight, so the cost hardly grows with m.
+    """
+    count, m = inputs.shape
+    products = inputs @ inputs.T / m
+    kernel, ridge = products + products**2, _RIDGE / (count * (count - 1) / 2)
+    coefficients = np.zeros(count)
+    for _ in range(steps):
+        scores = kernel @ coefficients
+        curvature = pair_loss_hessian(scores) @ kernel + ridge * np.eye(count)
+        coefficients -= np.linalg.solve(curvature, pair_loss_gradient(scores, labels) + ridge * coefficients)
+    weights = {"linear": coefficients @ inputs / m, "form": inputs.T * coefficients @ inputs / m**2}
+    network.load_state_dict({name: torch.from_numpy(value) for name, value in weights.items()})

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from crblea.population import Answers
 from crblea.solvers.base import Solver
 
 _CLASSES = {
@@ -20,7 +21,7 @@ _MODULES = {cls: name for name, cls in _CLASSES.items()} | {
     "Tasks": "tasks",
 }
 
-__all__ = ["SOLVERS", "Solver", "solver_named"]
+__all__ = ["SOLVERS", "Answers", "Solver", "solver_named"]
 
 
 def solver_named(name: str) -> Solver:

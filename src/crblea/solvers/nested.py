@@ -75,9 +75,8 @@ class NestedSolver(Solver):
         upper, lower = run.upper_box, run.lower_box
         low, high = np.r_[upper.low, lower.low], np.r_[upper.high, lower.high]
         box = low, high, np.r_[upper.steps, lower.steps]
-        cma = CMA(
-            run.rng.uniform(low, high), np.eye(len(low)), 0.3 * float(np.median(high - low)), box, run.rng
-        )
+        mean = np.asarray(run.rng.uniform(low, high))
+        cma = CMA(mean, np.eye(len(low)), 0.3 * float(np.median(high - low)), box, run.rng)
         return UpperSearch(cma, self.upper_population or population_size(len(low)), upper.size)
 
     def _refine(self, elite: Solution | None, population: Population, best: int, tasks: Tasks) -> Solution:

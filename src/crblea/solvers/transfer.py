@@ -1,4 +1,4 @@
-"""What the two TLEA solvers share (Chen, Liu, Tan and Li, 2021): who borrows from whom, and their ordering."""
+"""What the two TLEA solvers share (Chen, Liu, Tan and Li, 2021): who borrows from whom, and an ordering."""
 
 import math
 from collections.abc import Callable
@@ -33,7 +33,7 @@ def blended_while_infeasible(objective: Array, violation: Array) -> Array:
 
 
 def mixing(xu: Array, bests: Bests, t: int, generations: int, decay: Callable[[Array], Array]) -> Array:
-    """The weights, (tasks, tasks), with which each task averages its state with the others' after generation t.
+    """The weights, (tasks, tasks), with which each task averages all tasks' states after generation t.
 
     A stalled task borrows from those of its two nearest that have converged; the rest keep their own.
     `decay` gives the exponent s from the scaled distances v.

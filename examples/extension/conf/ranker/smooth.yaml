@@ -1,0 +1,2 @@
+_target_: my_methods.Smooth
+lr: 0.05

@@ -1,0 +1,270 @@
+"""The rankers: Algorithms 1-3 of the paper, the sliding window, and saved networks."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from crblea import Level, Problem, benchmark, load_ranker, minimize
+from crblea.evaluation.evaluator import Evaluator
+from crblea.population import Population
+from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding
+from crblea.ranking.pairs import pair_accuracy, pair_labels, pair_loss, pair_loss_gradient, pair_loss_hessian
+from crblea.ranking.scorer import Scorer, parameter_count
+from crblea.ranking.selection import pool_size
+from crblea.run import PAPER_TOLERANCES, Run
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def bowl(xu):
+    return ((xu - 0.3) ** 2).sum(axis=1)
+
+
+def labels_of(F):
+    return pair_labels(F, np.zeros(len(F)))
+
+
+def points(count, seed=0, m=2):
+    return np.random.default_rng(seed).standard_normal((count, m))
+
+
+def evaluated(xu, F):
+    zeros = np.zeros(len(xu))
+    return Population(xu, np.zeros((len(xu), 3)), F, zeros, zeros, zeros)
+
+
+def new_run():
+    problem = benchmark("smd1")
+    return Run(problem, Evaluator(problem, own_units=True), PAPER_TOLERANCES, 0, [])
+
+
+class Draws:
+    """An upper search that does not move, and keeps what it was asked for."""
+
+    size, m = 8, 2
+
+    def __init__(self):
+        self.asked = []
+
+    def ask(self):
+        self.asked.append(points(self.size, seed=len(self.asked), m=5))
+        return self.asked[-1]
+
+
+def generations(ranker, count, F=bowl):
+    """The run, and for each generation how many candidates were sampled and how many chosen."""
+    run, search, sizes = new_run(), Draws(), []
+    selector = ranker.selector(run)
+    for _ in range(count):
+        before = len(search.asked)
+        xu = selector.choose(search)[:, :2]
+        sizes.append((search.size * (len(search.asked) - before), len(xu)))
+        selector.learn(evaluated(xu, F(xu)))
+    return run, sizes
+
+
+def torch_loss(scores, labels):
+    pairs = ~torch.eye(len(scores), dtype=torch.bool)
+    return binary_cross_entropy_with_logits((scores[:, None] - scores)[pairs], torch.tensor(labels)[pairs])
+
+
+def test_labels_put_feasibility_first_and_split_ties():
+    labels = pair_labels(np.array([1, 1, 2, -5, np.inf]), np.array([0, 0, 0, 3, np.inf]))
+    assert labels[0].tolist() == [0.5, 0.5, 1, 1, 1]
+    assert labels[3].tolist() == [0, 0, 0, 0.5, 1]
+    assert (labels + labels.T == 1).all()
+
+
+def test_accuracy_is_the_share_of_decided_pairs_in_the_right_order():
+    assert pair_accuracy(np.array([3.0, 1, 2]), labels_of(np.array([1, 2, 3]))) == pytest.approx(2 / 3)
+    assert pair_accuracy(np.zeros(3), labels_of(np.array([1, 2, 3]))) == 0.5
+    assert pair_accuracy(np.arange(3.0), labels_of(np.zeros(3))) is None
+
+
+def test_the_loss_and_its_derivatives_match_torch():
+    scores, labels = 3 * points(6, m=1).ravel(), labels_of(np.array([3, 1, 1, 4, 0, 2]))
+    arguments = (lambda s: torch_loss(s, labels)), torch.tensor(scores)
+    assert pair_loss(scores, labels) == pytest.approx(torch_loss(torch.tensor(scores), labels).item())
+    assert pair_loss_gradient(scores, labels) == pytest.approx(
+        torch.autograd.functional.jacobian(*arguments).numpy()
+    )
+    assert pair_loss_hessian(scores) == pytest.approx(torch.autograd.functional.hessian(*arguments).numpy())
+
+
+def test_training_takes_the_same_steps_as_torchs_adam():
+    xu, ranker = points(12), Contrastive(epochs=15)
+    ours, theirs = (
+        Scorer.fit(Contrastive(epochs=1), xu, labels_of(bowl(xu)), 3, 0).network.double() for _ in "ab"
+    )
+    ranker.train(ours, xu, labels_of(bowl(xu)))
+    adam = torch.optim.Adam(theirs.parameters(), lr=0.1)
+    for _ in range(15):
+        adam.zero_grad()
+        torch_loss(theirs(torch.tensor(xu)).ravel(), labels_of(bowl(xu))).backward()
+        adam.step()
+    found, expected = (each(torch.tensor(xu)).detach().numpy() for each in (ours, theirs))
+    assert found - found[0] == pytest.approx(expected - expected[0], abs=1e-4)
+
+
+def test_newtons_steps_end_at_the_minimum_of_the_penalised_loss():
+    xu, network = points(15, m=3), Sliding().network(3, 1)
+    labels = labels_of(bowl(xu) + points(15, seed=1, m=1).ravel())
+    Sliding(epochs=20).train(network, xu, labels)
+    penalty = 3 * network.linear.square().sum() + 9 * network.form.square().sum()
+    (105 * torch_loss(network(torch.tensor(xu)).ravel(), labels) + 0.1 / 2 * penalty).backward()
+    assert network.form.abs().max() > 0.1
+    assert max(each.grad.abs().max() for each in network.parameters()) < 1e-8
+
+
+def test_the_pool_has_ten_pairs_a_parameter():
+    # 2→3, (2+3)→5 and 5→1 units; 22·21 >= 450 > 21·20. Without the branch, 15·14 >= 210.
+    assert (parameter_count(Contrastive(), 2, 3), pool_size(Contrastive(), new_run())) == (45, 22)
+    assert (parameter_count(Mlp(), 2, 3), pool_size(Mlp(), new_run())) == (21, 15)
+
+
+@pytest.mark.parametrize("name", RANKERS)
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-7, 50)])
+def test_a_network_orders_unseen_points_at_any_scale(name, scale, shift):
+    seen, unseen = points(22), points(50, seed=1)
+    scorers = [
+        Scorer.fit(RANKERS[name](), shift + scale * seen, labels_of(bowl(seen)), 3, s) for s in range(3)
+    ]
+    assert (
+        np.median([pair_accuracy(s(shift + scale * unseen), labels_of(bowl(unseen))) for s in scorers]) > 0.85
+    )
+
+
+def test_everything_is_evaluated_until_the_pool_is_full_and_it_is_then_emptied():
+    run, sizes = generations(Contrastive(), 15)
+    assert [chosen for _, chosen in sizes] == [8] * 3 + [4] * 12
+    first, *later = run.trainings  # after 3, 9 and 15 generations
+    assert len(later) == 2
+    assert first.accuracy is None
+    assert all(training.accuracy > 0.7 for training in later)
+
+
+@pytest.mark.parametrize(
+    ("parent", "ablation", "samplings"), [(100, None, 2), (-100, None, 1), (100, "v2", 1)]
+)
+def test_resamples_once_if_no_candidate_promises_to_beat_the_parents(parent, ablation, samplings):
+    selector, search = Contrastive(ablation=ablation).selector(new_run()), Draws()
+    selector.learn(evaluated(np.array([[parent, 0.0], [-200, 0]]), np.zeros(2)))
+    selector.scorer = lambda xu: xu[:, 0]
+    chosen = selector.choose(search)
+    assert len(search.asked) == samplings
+    assert chosen[:, 0].tolist() == sorted(np.vstack(search.asked)[:, 0], reverse=True)[:4]
+
+
+@pytest.mark.parametrize(("kind", "whole"), [(Contrastive, 3), (Mlp, 2), (Sliding, 1)])
+def test_v1_halves_when_the_network_would_and_trains_none(kind, whole):
+    run, sizes = generations(kind(ablation="v1"), 6)
+    assert sizes == [(8, 8)] * whole + [(8, 4)] * (6 - whole)
+    assert [chosen for _, chosen in generations(kind(), 6)[1]] == [chosen for _, chosen in sizes]
+    assert not run.trainings
+
+
+def test_sliding_screens_more_once_it_has_predicted_well():
+    run, sizes = generations(Sliding(), 15)
+    assert sizes[:3] == [(8, 8), (8, 4), (8, 4)]
+    assert sizes[-1] == (8 * Sliding().samplings, 4)
+    assert len(run.trainings) == 15
+    assert generations(Sliding(ablation="v2"), 15)[1][-1] == (8, 4)
+
+
+def test_sliding_screens_one_sampling_at_chance_accuracy():
+    rng = np.random.default_rng(0)
+    run, sizes = generations(Sliding(), 60, F=lambda xu: rng.random(len(xu)))
+    assert set(sizes[1:]) == {(8, 4)}
+    assert np.mean([training.accuracy for training in run.trainings[1:]]) == pytest.approx(0.5, abs=0.06)
+
+
+def test_sliding_forgets_what_has_left_its_window():
+    run, unseen = new_run(), points(30, seed=9)
+    selector = Sliding(pool_size=20).selector(run)
+    selector.learn(evaluated(points(100), -bowl(points(100))))
+    for seed in (1, 2):
+        selector.learn(evaluated(points(10, seed), bowl(points(10, seed))))
+    assert pair_accuracy(run.scorer(unseen), labels_of(bowl(unseen))) > 0.9
+
+
+@pytest.mark.parametrize("name", RANKERS)
+def test_a_saved_network_scores_in_the_users_units(name, tmp_path):
+    leader = Level(
+        lambda xu, xl: (xu[..., 0] / 1e6 - 0.3) ** 2 + (xu[..., 2] * 1e3 - 0.7) ** 2,
+        [(0, 1e6), (7, 7), (0, 1e-3)],
+        vectorized=True,
+    )
+    follower = Level(lambda xu, xl: xl[..., 0] ** 2, [(-1, 1)], vectorized=True)
+    result = minimize(Problem(leader, follower), solver="bl_cmaes", ranker=name, max_evals=2500, verify=False)
+    result.scorer.save(path := tmp_path / "ranker.pt")
+    xu = [[3e5, 7, 7e-4], [7e5, 7, 7e-4], [3e5, 7, 3e-4]]
+    good, *worse = scores = load_ranker(path)(xu)
+    assert scores.tolist() == result.scorer(xu).tolist()
+    assert good > max(worse)
+    with pytest.raises(ValueError, match="3 variables"):
+        load_ranker(path)([1, 2])
+
+
+class Foreign:
+    """Anything that is not a tensor or plain data."""
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ({"format": "other"}, "not a crblea ranker"),
+        ({"extra": Foreign()}, "not a crblea ranker"),
+        ({"version": 2}, "needs a newer crblea"),
+        ({"network": "Foreign"}, "is damaged"),
+        ({"weights": {}}, "is damaged"),
+        (None, "is damaged"),
+    ],
+    ids=["format", "pickled object", "version", "network", "weights", "cut off"],
+)
+def test_a_file_that_is_not_a_ranker_is_refused(edit, message, tmp_path):
+    Scorer.fit(Mlp(epochs=1), points(5), labels_of(np.arange(5)), 3, 0).save(path := tmp_path / "ranker.pt")
+    if edit:
+        torch.save(torch.load(path) | edit, path)
+    else:
+        path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(ValueError, match=message):
+        load_ranker(path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "setting", "value"),
+    [
+        (Contrastive, "lr", 0),
+        (Contrastive, "epochs", 0),
+        (Contrastive, "pool_size", 1),
+        (Contrastive, "ablation", "v3"),
+        (Mlp, "branch_units", 3),
+        (Sliding, "samplings", 0),
+        (Sliding, "trust", 87),
+    ],
+)
+def test_a_senseless_setting_is_named(kind, setting, value):
+    with pytest.raises(ValueError, match=setting):
+        kind(**{setting: value})
+
+
+def test_training_leaves_torchs_thread_count_alone():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        generations(Contrastive(epochs=1), 3)
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)
+
+
+def test_torch_loads_only_when_a_ranker_needs_it():
+    code = (
+        "import sys, crblea; crblea.minimize(crblea.benchmark('smd1'), solver='bl_cmaes', ranker=None);"
+        "print([name for name in ('torch', 'hydra', 'mlflow', 'dvc') if name in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
