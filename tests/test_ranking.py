@@ -8,14 +8,14 @@ import pytest
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from crblea import Level, Problem, benchmark, load_ranker, minimize
+from crblea import Level, Problem, benchmark, load_ranker
 from crblea.evaluation.evaluator import Evaluator
 from crblea.population import Population
 from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding
 from crblea.ranking.pairs import pair_accuracy, pair_labels, pair_loss, pair_loss_gradient, pair_loss_hessian
 from crblea.ranking.scorer import Scorer, parameter_count
 from crblea.ranking.selection import pool_size
-from crblea.run import PAPER_TOLERANCES, Run
+from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -193,18 +193,14 @@ def test_sliding_forgets_what_has_left_its_window():
 
 @pytest.mark.parametrize("name", RANKERS)
 def test_a_saved_network_scores_in_the_users_units(name, tmp_path):
-    leader = Level(
-        lambda xu, xl: (xu[..., 0] / 1e6 - 0.3) ** 2 + (xu[..., 2] * 1e3 - 0.7) ** 2,
-        [(0, 1e6), (7, 7), (0, 1e-3)],
-        vectorized=True,
-    )
-    follower = Level(lambda xu, xl: xl[..., 0] ** 2, [(-1, 1)], vectorized=True)
-    result = minimize(Problem(leader, follower), solver="bl_cmaes", ranker=name, max_evals=2500, verify=False)
-    result.scorer.save(path := tmp_path / "ranker.pt")
-    xu = [[3e5, 7, 7e-4], [7e5, 7, 7e-4], [3e5, 7, 3e-4]]
-    good, *worse = scores = load_ranker(path)(xu)
-    assert scores.tolist() == result.scorer(xu).tolist()
-    assert good > max(worse)
+    problem = Problem(Level(max, [(0, 1e6), (7, 7), (-1e-3, 0)]), Level(max, [(-1, 1)]))
+    run = Run(problem, Evaluator(problem), UNIT_FREE_TOLERANCES, 0, [])
+    selector, shares = RANKERS[name]().selector(run), np.random.default_rng(0).random((30, 2))
+    selector.learn(evaluated(shares, bowl(shares)))
+    run.scorer.save(path := tmp_path / "ranker.pt")
+    scores = load_ranker(path)([[1e6 * first, 7, 1e-3 * (last - 1)] for first, last in shares])
+    assert scores == pytest.approx(selector.scorer(shares), abs=1e-3)
+    assert pair_accuracy(scores, labels_of(bowl(shares))) > 0.7
     with pytest.raises(ValueError, match="3 variables"):
         load_ranker(path)([1, 2])
 
