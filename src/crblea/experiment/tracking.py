@@ -1,5 +1,6 @@
 """What a run logs to MLflow."""
 
+import colorsys
 import hashlib
 import math
 import tempfile
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.colors import to_hex
 
 from crblea.experiment.job import Job, best_so_far, save_remains
 from crblea.experiment.mlflow_store import Metric, Param, RunTag, connect, process_tags
@@ -68,7 +69,7 @@ def _tags(job: Job, method: str) -> dict[str, str]:
 def _colour(method: str) -> str:
     """The UI cuts long names short, so a method's runs share a colour."""
     hue, shade = hashlib.sha256(method.encode()).digest()[:2]
-    return to_hex(hsv_to_rgb((hue / 256, 0.8, 0.55 + 0.4 * shade / 256)))
+    return to_hex(colorsys.hsv_to_rgb(hue / 256, 0.8, 0.55 + 0.4 * shade / 256))
 
 
 def _params(job: Job, method: str) -> dict[str, str]:
