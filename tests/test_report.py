@@ -10,7 +10,7 @@ from crblea.report import claims, comparison, figures, paper, published, sweep, 
 from crblea.report.__main__ import main
 from crblea.report.layout import Best, Table, latex_text, markdown_text
 from crblea.report.runs import frame
-from crblea.report.statistics import MEASURES, describe, rank_sum, select
+from crblea.report.statistics import MEASURES, describe, marks, rank_sum, select
 
 AWKWARD = r"[a]*_b_ 50% & #1 $x$ \input{y} <i>|^~`" + '"é -- 中'
 
@@ -34,6 +34,12 @@ def test_rank_sum_agrees_with_the_table_of_critical_values():
     )
     assert rank_sum([1e-6] * 21, [1e-6] * 21) == "same"
     assert rank_sum([np.nan] * 8, theirs) == "worse"
+
+
+def test_the_same_false_optimum_is_no_difference_in_accuracy():
+    near, nearer = (runs_of(range(8), acc_upper=16 + error * np.arange(1, 9)) for error in (1e-5, 1e-7))
+    assert marks(nearer, near)["mark_acc_upper"] == "same"
+    assert marks(nearer.assign(acc_upper=15), near)["mark_acc_upper"] == "better"
 
 
 def test_a_failed_value_is_the_worst_in_a_median():
@@ -86,6 +92,15 @@ def test_a_verdict_follows_the_rule(lost, verdict):
         each for each in claims.table_claims(summary) if "evaluations than a random" in each.statement
     ]
     assert (claim.passed, claim.expected, claim.verdict) == (10 - lost, 10, verdict)
+
+
+@pytest.mark.parametrize(("saved", "verdict"), [(24, "held"), (23, "held in part"), (14, "not held")])
+def test_a_saving_is_judged_against_the_papers(saved, verdict):
+    summary = published.summary()  # 28.8% on TP
+    summary.loc[select(summary, table=6, variant="cr").index, "saving_percent"] = saved
+    assert [each.verdict for each in claims.table_claims(summary) if "saving on TP" in each.statement] == [
+        verdict
+    ]
 
 
 def test_a_run_has_no_accuracy_before_its_first_answer_and_keeps_its_last():

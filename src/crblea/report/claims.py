@@ -11,30 +11,32 @@ from crblea.report.figures import progress_at
 from crblea.report.layout import Table
 from crblea.report.statistics import ACCURACIES, select
 from crblea.report.tables import ABLATION_TABLE, APPLICATION_TABLE, SMD_TABLES, TP_TABLE
-from crblea.report.wording import method_name, out_of, percent, problem_name, scientific
+from crblea.report.wording import method_name, percent, problem_name, scientific
 
 HELD, HELD_IN_PART = 0.9, 0.5
 MARGIN = 5  # percentage points
+VERDICTS = ("held", "held in part", "not held", "not tested")
 RULE = (
-    "A claim is a list of cases, each of which passes or fails. The same test is applied to the paper's "
-    "tables; for its figures, which give no numbers, the count is the least that its wording implies. "
-    f"A claim is **held** if our passes number at least {HELD:.0%} of the paper's, **held in part** from "
-    f'{HELD_IN_PART:.0%}, and **not held** below that. "Significantly" means by the rank-sum test at 0.05.'
+    "A claim is a list of cases, each of which passes or fails. A saving that fails, but is at least half "
+    "of the one claimed, counts as half a pass. The same test is applied to the paper's tables; for its "
+    "figures, the count is the least that its wording implies. A claim is **held** if our passes number at "
+    f"least {HELD:.0%} of the paper's, **held in part** from {HELD_IN_PART:.0%}, and **not held** below "
+    'that. "Significantly" means by the rank-sum test at 0.05.'
 )
 
 
 class Case(NamedTuple):
     figures: str
-    passed: bool
+    passed: float  # 1, 0.5 or 0
 
 
 class Claim(NamedTuple):
     statement: str
     cases: list[Case]
-    expected: int  # how many of the cases pass in the paper
+    expected: float  # how many of the cases pass in the paper
 
     @property
-    def passed(self) -> int:
+    def passed(self) -> float:
         return sum(case.passed for case in self.cases)
 
     @property
@@ -71,8 +73,8 @@ def _table_cases(summary: pd.DataFrame, paper: pd.DataFrame) -> Iterator[tuple[s
     )
     easier = _mean_savings(smd[~smd.problem.isin(["smd6", "smd12"])])
     yield (
-        "Without SMD6 and SMD12, each solver's mean saving is above 30%.",
-        [Case(f"{name} {percent(saved)}", saved > 30) for name, saved in easier.items()],
+        "Without SMD6 and SMD12, each solver's mean saving is at least 30%.",
+        [Case(f"{name} {percent(saved)}", _credit(saved, 30)) for name, saved in easier.items()],
     )
     about = f"at most {MARGIN} points short of the paper's"
     yield (
@@ -109,8 +111,7 @@ def claims_table(tested: list[Claim]) -> Table:
         [
             f"{index}. {claim.statement}",
             claim.verdict,
-            out_of(claim.passed, len(claim.cases)),
-            out_of(claim.expected, len(claim.cases)),
+            *(f"{count:g}/{len(claim.cases)}" for count in (claim.passed, claim.expected)),
         ]
         for index, claim in enumerate(tested, 1)
     ]
@@ -121,8 +122,8 @@ def evidence_table(tested: list[Claim]) -> Table:
     """Every case of a short claim; of a long one, those that fail."""
     rows = []
     for index, claim in enumerate(tested, 1):
-        passing = [case.figures for case in claim.cases if case.passed]
-        failing = [case.figures for case in claim.cases if not case.passed]
+        passing = [case.figures for case in claim.cases if case.passed == 1]
+        failing = [case.figures + ", half" * bool(case.passed) for case in claim.cases if case.passed < 1]
         shown = "; ".join(passing) if len(passing) <= 6 else f"{len(passing)} cases"
         rows.append([str(index), shown or "none", "; ".join(failing) or "none"])
     return Table(
@@ -152,9 +153,15 @@ def _mean_savings(rows: pd.DataFrame) -> dict[str, float]:
 
 def _near(ours: dict[str, float], theirs: dict[str, float]) -> list[Case]:
     return [
-        Case(f"{name} {percent(saved)} (paper: {percent(theirs[name])})", saved >= theirs[name] - MARGIN)
+        Case(
+            f"{name} {percent(saved)} (paper: {percent(theirs[name])})", _credit(saved, theirs[name], MARGIN)
+        )
         for name, saved in ours.items()
     ]
+
+
+def _credit(saved: float, claimed: float, margin: float = 0) -> float:
+    return 1 if saved >= claimed - margin else 0.5 if saved >= claimed / 2 else 0
 
 
 def _figure_claims(runs: pd.DataFrame) -> Iterator[Claim]:

@@ -61,13 +61,13 @@ def convergence(runs: pd.DataFrame) -> Figure:
     for ax, (problem, group) in zip(axes, problems, strict=True):
         grid = np.linspace(0, 1.15 * group.groupby("label").total_evals.median().max(), 300)
         for label, own in group.groupby("label", sort=False):
-            low, middle, high = np.quantile(
-                progress_at(own, grid), [0.25, 0.5, 0.75], axis=0, method="nearest"
-            )
+            with np.errstate(invalid="ignore"):  # among runs with no answer yet, a quantile is not drawn
+                low, middle, high = np.quantile(progress_at(own, grid), [0.25, 0.5, 0.75], axis=0)
             ax.plot(grid, middle, **styles[label])
             ax.fill_between(grid, low, high, color=styles[label]["color"], alpha=0.2, linewidth=0)
         known = group.optimum.notna().all()
         ax.set(title=_plain(problem_name(problem)), yscale="log" if known else "linear", xlim=(0, grid[-1]))
+        ax.set_ylim(bottom=ACCURACY_FLOOR / 3 if known else None)
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
         ax.locator_params(axis="x", nbins=4)
         if ax.get_subplotspec().is_first_col() or runs.optimum.isna().any():  # type: ignore[union-attr]
@@ -101,7 +101,7 @@ def model_accuracy(runs: pd.DataFrame) -> Figure:
     accuracy = (100 * runs.model_accuracy).groupby(runs.problem, sort=False)
     means, low, high = accuracy.mean(), accuracy.quantile(0.25), accuracy.quantile(0.75)
     names = [problem_name(problem) for problem in means.index]
-    figure = Figure(figsize=(7.2, 3), layout="constrained")
+    figure = Figure(figsize=(8, 3), layout="constrained")
     ax = figure.subplots()
     bars = ax.bar(names, means, color=_COLOURS[5], width=0.65, label="Mean of our runs")
     ax.bar_label(bars, fmt="%.1f", label_type="center")
@@ -112,6 +112,7 @@ def model_accuracy(runs: pd.DataFrame) -> Figure:
     )
     ax.axhline(50, color="0.35", linestyle=":", linewidth=1, label="Chance")
     ax.set(ylabel="Pairs ordered correctly (%)", ylim=(0, 100))
+    ax.margins(x=0.02)
     figure.legend(loc="outside upper center", ncols=4)
     return figure
 

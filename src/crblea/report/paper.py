@@ -1,5 +1,6 @@
 """The paper's study: its tables and figures from our runs, and the page that sets them beside its own."""
 
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -39,13 +40,14 @@ def write(runs: pd.DataFrame, folder: Path) -> None:
 
 def _reproduction(summary: pd.DataFrame, runs: pd.DataFrame) -> list[str | Table]:
     tested, paper = claims.claims(summary, runs), select(published.summary(), problem=list(summary.problem))
-    verdicts = pd.Series([claim.verdict for claim in tested]).value_counts()
+    verdicts = Counter(claim.verdict for claim in tested)
+    counted = ", ".join(f"{verdicts[each]} {each}" for each in claims.VERDICTS if verdicts[each])
     page: list[str | Table] = [
         "# Reproduction of the paper",
         f"Our {len(runs):,} runs ({seeds(runs)}) beside the figures of {PAPER}. `dvc repro paper` writes "
         "this page. BOC is our reconstruction from an abstract, so its rows test our design only.",
         "## Claims",
-        f"Of {len(tested)} claims: {', '.join(f'{count} {verdict}' for verdict, count in verdicts.items())}.",
+        f"Of {len(tested)} claims: {counted}.",
         claims.RULE,
         claims.claims_table(tested),
         claims.evidence_table(tested),
@@ -129,5 +131,7 @@ def _beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> Table:
         rows,
         groups=["", "", *(HEADINGS.get(column, "Saving") for column in columns for _ in range(2))],
         footer=footer,
+        note="A mark says whether CR is better (+) than that row's variant, no different (≈) or worse (-). "
+        "The last rows are counted from the rows above, for the paper too.",
         text_columns=2,
     )

@@ -53,7 +53,16 @@ def describe(runs: pd.DataFrame) -> dict[str, Any]:
 
 
 def marks(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, str]:
-    return {f"mark_{each}": rank_sum(losses(ours, each), losses(theirs, each)) for each in MEASURES}
+    """The test of each measure. Accuracies are compared to three digits, as they are printed.
+
+    Otherwise runs that end at the same false optimum would be told apart by their rounding errors.
+    """
+
+    def sample(runs: pd.DataFrame, measure: str) -> Iterable[float]:
+        values = losses(runs, measure)
+        return [float(f"{value:.2e}") for value in values] if measure in ACCURACIES else values
+
+    return {f"mark_{each}": rank_sum(sample(ours, each), sample(theirs, each)) for each in MEASURES}
 
 
 def summarise(runs: pd.DataFrame, *keys: str) -> pd.DataFrame:
