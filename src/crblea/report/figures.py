@@ -81,13 +81,15 @@ def solved_share(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> Figure
     everything = pd.concat(panels.values())
     figure, axes, styles = _panels(len(panels), columns, (3.2, 2.7), everything)
     limits = everything.total_evals.min() / 1.3, everything.total_evals.max() * 1.3
+    span = limits[1] / limits[0]
+    ticks = (1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 3) if span < 300 else (1,)
     for ax, (title, runs) in zip(axes, panels.items(), strict=True):
         for label, own in runs.groupby("label", sort=False):
             spent = np.r_[limits[0], np.sort(own.total_evals[own.solved == 1])]
             share = np.arange(len(spent)) / len(own)
             ax.step(np.r_[spent, limits[1]], np.r_[share, share[-1]], where="post", **styles[label])
         ax.set(title=_plain(title), xscale="log", xlim=limits, ylim=(0, 1.02))
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if limits[1] < 300 * limits[0] else (1,)))
+        ax.xaxis.set_major_locator(LogLocator(subs=ticks))
         ax.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]

@@ -1,6 +1,7 @@
 """A table and plots from a user's own sweep."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -62,6 +63,9 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
     rows, compared = [], []
     for problem, group in runs.groupby("problem", sort=False):
         summary = _against(group, labels, baseline)
+        unused = {each for each in measures if group[each].isna().all()}
+        for measure in unused.union(VALUES if group.optimum.notna().all() else []):
+            summary[[measure, f"mark_{measure}"]] = math.nan
         columns = [marked_medians(summary, measure) for measure in measures]
         columns += [list(map(out_of, summary[count], summary.runs)) for count in counts]
         columns.append([percent(saved).replace(MISSING, "") for saved in summary.saving_percent])

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from crblea.report import published
+from crblea.report import published, wording
 from crblea.report.layout import Table
 from crblea.report.statistics import ACCURACIES, COSTS, VALUES, describe, marks, saving, select
 from crblea.report.wording import (
@@ -13,7 +13,6 @@ from crblea.report.wording import (
     out_of,
     percent,
     problem_name,
-    scientific,
     tally,
 )
 
@@ -103,8 +102,7 @@ def _row(variants: pd.DataFrame, shown: list[str], count: str) -> list[str]:
 
 def marked_medians(rows: pd.DataFrame, measure: str) -> list[str]:
     """One measure of the settings compared on a problem, with their marks and the best highlighted."""
-    style = "{:.6g}".format if measure in VALUES else scientific
-    texts = [style(value) for value in rows[measure]]
+    texts = [wording.number(value, ".6g" if measure in VALUES else ".2E") for value in rows[measure]]
     cells = [
         f"{text} ({MARKS[mark]})" if mark in MARKS else text
         for text, mark in zip(texts, rows[f"mark_{measure}"], strict=True)
