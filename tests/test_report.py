@@ -139,7 +139,7 @@ def test_targets_are_met_or_missed_by_the_figures():
 
     assert outcome("BL-CMA-ES") == ["1.00×, 1/1 solved", "yes"]
     assert outcome("CR-BL-CMA-ES") == ["28.9%, 1/1 solved", "no"]
-    assert outcome("frugal on SMD")[0] == "4.0×"
+    assert outcome("frugal on SMD")[0] == "4.00×"
     assert outcome("MOTEA")[1] == "no"
 
 

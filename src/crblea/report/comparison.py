@@ -168,7 +168,7 @@ def _ablations(runs: pd.DataFrame) -> Table:
         rows.append(["frugal" if variant == "base" else variant])
         for suite in suites:
             medians, whole = median_evals(own, suite=suite), median_evals(runs, suite=suite, variant="base")
-            cost = [number(geometric_mean(medians)), number(cost_ratio(medians, whole), ".2f", "×")]
+            cost = [number(geometric_mean(medians)), times(cost_ratio(medians, whole))]
             rows[-1] += [solved_runs(select(own, suite=suite)), *cost]
     return Table(
         f"frugal with one part changed, {seeds(runs)}. Evaluations are the geometric mean of the medians.",

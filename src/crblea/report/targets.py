@@ -9,7 +9,7 @@ from crblea.report.comparison import cost_ratio, published_evals
 from crblea.report.layout import Table
 from crblea.report.paper import SMOOTH
 from crblea.report.statistics import median_evals, saving, select
-from crblea.report.wording import SOLVERS, method_name, number, percent, seeds, solved_runs, times
+from crblea.report.wording import SOLVERS, method_name, percent, seeds, solved_runs, times
 
 _LOOSER = ("tlea_de", "boc")  # their descriptions leave more open
 
@@ -85,7 +85,7 @@ def _paper_solvers(runs: pd.DataFrame) -> Iterator[Target]:
         yield Target(
             f"{method_name(solver)} on SMD1-5 and 8: within {closeness} of the paper's evaluations, and "
             "85% of runs solved",
-            f"{number(ratio, '.2f', '×')}, {solved_runs(alone)} solved",
+            f"{times(ratio)}, {solved_runs(alone)} solved",
             close and alone.solved.mean() >= 0.85,
         )
         saved = mean_saving(own, "cr")

@@ -54,7 +54,7 @@ def percent(value: float) -> str:
 
 
 def times(value: float) -> str:
-    return number(value, ".1f", "×")
+    return number(value, ".2f", "×")
 
 
 def out_of(count: float, total: int) -> str:
