@@ -15,6 +15,7 @@ stages:
       - src/crblea/cma.py
       - src/crblea/evaluation
       - src/crblea/files.py
+      - src/crblea/local
       - src/crblea/optimize.py
       - src/crblea/population.py
       - src/crblea/problem.py
@@ -193,7 +194,6 @@ stages:
       - runs/library.sha256
       - conf/solver/frugal.yaml
       - src/crblea/solvers/frugal
-      - src/crblea/local
     params: [runs.frugal, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/frugal: *kept
@@ -204,7 +204,6 @@ stages:
       - runs/library.sha256
       - conf/solver/frugal.yaml
       - src/crblea/solvers/frugal
-      - src/crblea/local
     params: [runs.frugal_ablations, ablation_seeds, problems, overrides, small, small_setting, suites, frugal_ablations]
     outs:
       - runs/frugal_ablations: *kept
@@ -215,7 +214,6 @@ stages:
       - runs/library.sha256
       - conf/solver/bl_cmaes.yaml
       - src/crblea/solvers/bl_cmaes.py
-      - src/crblea/local
     params: [runs.bl_cmaes_compared, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/bl_cmaes_compared: *kept
@@ -226,7 +224,6 @@ stages:
       - runs/library.sha256
       - conf/solver/scipy_nested.yaml
       - src/crblea/solvers/scipy_nested.py
-      - src/crblea/local
     params: [runs.scipy_nested, scipy_seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
       - runs/scipy_nested: *kept
