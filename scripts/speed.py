@@ -21,6 +21,8 @@ from crblea import benchmark, minimize
 from crblea.ranking import RANKERS
 from crblea.solvers import SOLVERS
 
+LOOP = "loop on cmaes"
+
 
 class Measure(NamedTuple):
     seconds: float  # a run
@@ -37,7 +39,7 @@ def crblea_run(seed, solver, ranker=None, **size):
 
 
 def cmaes_run(seed):
-    """BL-CMA-ES as one would write it on the `cmaes` package: a CMA object a task, a call a point."""
+    """A nested CMA-ES as one would write it on the `cmaes` package: a CMA object a task, a call a point."""
     from cmaes import CMA
 
     problem, rng = benchmark("smd1"), np.random.default_rng(seed)
@@ -92,12 +94,15 @@ def _measure(run, seeds, warm_up):
 
 
 def table(title, rows):
-    print(f"\n{title}\n\n| | Evaluations a run | Seconds a run | µs an evaluation | Peak MB |", end="")
-    print(" Time a run against bl_cmaes |\n|---|--:|--:|--:|--:|--:|")
+    print(f"\n{title}\n")
+    print("| | Evaluations a run | Seconds a run | Against bl_cmaes | µs an evaluation | Peak MB |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name, row in rows.items():
         label = "boc (reconstruction)" if name == "boc" else name
-        print(f"| {label} | {row.evals:,.0f} | {row.seconds:.3f} | {row.microseconds:.1f} |", end="")
-        print(f" {row.megabytes:.0f} | {row.seconds / rows['bl_cmaes'].seconds:.1f}× |", flush=True)
+        # The loop is not the same search, so only its time an evaluation compares.
+        ratio = "" if name == LOOP else f"{row.seconds / rows['bl_cmaes'].seconds:.1f}×"
+        figures = f"{row.evals:,.0f} | {row.seconds:.3f} | {ratio} | {row.microseconds:.1f}"
+        print(f"| {label} | {figures} | {row.megabytes:.0f} |", flush=True)
 
 
 def main():
@@ -110,9 +115,9 @@ def main():
 
     runs = {name: partial(crblea_run, solver=name) for name in SOLVERS}
     runs |= {f"bl_cmaes + {name}": partial(runs["bl_cmaes"], ranker=name) for name in RANKERS}
-    small = {name: measure(run, args.seeds) for name, run in ({"loop on cmaes": cmaes_run} | runs).items()}
+    small = {name: measure(run, args.seeds) for name, run in ({LOOP: cmaes_run} | runs).items()}
     table(f"SMD1 at 2+3, means of {args.seeds} runs", small)
-    ratio = small["loop on cmaes"].microseconds / small["bl_cmaes"].microseconds
+    ratio = small[LOOP].microseconds / small["bl_cmaes"].microseconds
     print(f"\nPer evaluation, bl_cmaes is {ratio:.0f} times as fast as the loop on cmaes.")
     if not args.skip_large:
         large = {name: measure(partial(run, m=20, n=30), 1, warm_up=run) for name, run in runs.items()}

@@ -22,13 +22,14 @@ with_the_baseline = pytest.mark.parametrize(
     "solver", [*SOLVERS, pytest.param(solvers.ScipyNested(), id="scipy_nested")]
 )
 
-# Untrained networks filter as well as trained ones do, where only the plumbing is under test.
+# Enough training where only the plumbing is under test.
 QUICK = {"pool_size": 6, "epochs": 2}
 VARIANTS = {
     "alone": None,
     "ranked": Contrastive(**QUICK),
     "v1": Contrastive(**QUICK, ablation="v1"),
     "v2": Contrastive(**QUICK, ablation="v2"),
+    "sliding": "sliding",
 }
 
 
@@ -86,7 +87,7 @@ def test_runs_on_all_24_problems_and_larger_sizes(solver, variant):
         short = replace(problem, budget=Budget(upper=30, upper_stall=100, lower=80, lower_stall=15))
         result = minimize(short, solver=solver, ranker=VARIANTS[variant], verify=False)
         assert result.stop_reason in ("upper_budget", "optimum")
-        assert bool(result.trainings) == (variant in ("ranked", "v2"))
+        assert bool(result.trainings) == (variant not in ("alone", "v1"))
         assert_truthful(problem, result)
 
 
