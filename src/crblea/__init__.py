@@ -6,6 +6,7 @@ from crblea.optimize import minimize
 from crblea.problem import Budget, Level, Optimum, Problem
 from crblea.ranking import load_ranker
 from crblea.result import Result
+from crblea.verification import check_follower
 
 __all__ = [
     "Budget",
@@ -15,6 +16,7 @@ __all__ = [
     "Problem",
     "Result",
     "benchmark",
+    "check_follower",
     "load_ranker",
     "minimize",
 ]

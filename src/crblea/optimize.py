@@ -25,7 +25,7 @@ from crblea.verification import conclude, reserve
 def minimize(
     problem: Problem,
     *,
-    solver: str | Solver = "bl_cmaes",
+    solver: str | Solver = "frugal",
     ranker: str | Ranker | None = "auto",
     seed: int | None = 0,
     max_evals: int | None = None,

@@ -57,6 +57,8 @@ class Run:
         self.rng = np.random.default_rng(seed)
         self.has_lower_equalities = problem.lower.equalities is not None
         self.elites: list[Solution] = []  # as reported; the last is the current answer
+        self.audited: tuple[Solution, float] | None = None  # the best that a solver has checked, and its gap
+        self.refuted = 0
         self.trainings: list[Training] = []
         self.scorer: Scorer | None = None
         self._history: list[Step] = []
@@ -101,6 +103,7 @@ class Run:
             infeasible_level=None if last.feasible else "lower" if elite.lower_violation else "upper",
             upper_evals=self.evaluator.counts["upper"],
             lower_evals=self.evaluator.counts["lower"],
+            refuted=self.refuted,
             failed_evals=self.evaluator.failures,
             stop_reason=stop_reason,
             history=tuple(self._history),

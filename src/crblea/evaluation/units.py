@@ -59,6 +59,10 @@ class Box:
         np.floor(values, out=values, where=self._integer)
         return np.minimum(np.maximum(values, self._least), self._most)
 
+    def from_user(self, values: Array) -> Array:
+        origin, matrix = self.affine()
+        return (values - origin) @ matrix
+
     def affine(self) -> tuple[Array, Array]:
         """The origin and matrix with which the user's values become points: (values - origin) @ matrix."""
         if self._own_units:

@@ -1,11 +1,13 @@
 """Whether a position's follower is really solved, and which of its best answers suits the leader."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from crblea.local.follower import COARSE
 from crblea.local.leader import Leader, Position
 from crblea.local.multistart import multistart
 from crblea.local.searches import Search, together
+from crblea.local.sqp import Minimum
 
 THOROUGH = 12  # the most rounds of local searches
 
@@ -20,11 +22,12 @@ class Verdict(NamedTuple):
     gap: float
     refuted: bool
     moved: bool
+    minima: list[Minimum]
 
 
-def audit(leader: Leader, here: Position, rounds: int = THOROUGH) -> Search[Verdict]:
+def audit(leader: Leader, here: Position, rounds: int = THOROUGH, known: Sequence[Minimum] = ()) -> Search[Verdict]:
     follower = leader.follower
-    minima = yield from multistart(follower, here.x, [here.answer, *here.rivals], rounds)
+    minima = yield from multistart(follower, here.x, [here.answer, *here.rivals, *known], rounds)
     refuted = follower.prefers(minima[0], here.answer)
     ties = [each for each in minima if not follower.prefers(minima[0], each)]
     others = [each for each in ties if refuted or abs(each.x - here.answer.x).max() > COARSE]
@@ -33,7 +36,7 @@ def audit(leader: Leader, here: Position, rounds: int = THOROUGH) -> Search[Verd
         options = [leader.against(here, ()), *(each for each in options if beats(each, here, 1e-9))]
     best = min(options, key=lambda each: each.standing)
     gap = 0.0 if best.answer.point.violation else max(0.0, best.answer.point.objective - minima[0].point.objective)
-    return Verdict(best, gap, refuted, bool(abs(best.answer.x - here.answer.x).max() > COARSE))
+    return Verdict(best, gap, refuted, bool(abs(best.answer.x - here.answer.x).max() > COARSE), minima)
 
 
 def beats(one: Position, other: Position, margin: float) -> bool:

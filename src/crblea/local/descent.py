@@ -1,7 +1,7 @@
 """Trust-region descent for the leader: plan a step on the local model, and let the follower answer it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from crblea.local.searches import Search
 from crblea.local.sqp import Minimum
 from crblea.problem import Array
 
-_LAST_RADIUS, _PRECISION = 1e-7, 3e-6
+_LAST_RADIUS, _PRECISION = 1e-9, 3e-6
 _FIRMNESS, _FIRMEST = 300.0, 1e6
-_MOST_RIVALS = 3
+MOST_RIVALS = 3
+
+
+Status = Literal["converged", "stuck", "abandoned"]
 
 
 class Outlook(NamedTuple):
@@ -30,10 +33,10 @@ Watcher = Callable[[Position, Outlook], bool]
 
 
 class End(NamedTuple):
-    """Where a descent ended; `stuck` if its model kept failing, as at a kink or a jump."""
+    """Where a descent ended. It is "stuck" if its model kept failing, as at a kink or a jump."""
 
     position: Position
-    stuck: bool = False
+    status: Status
 
     @property
     def x(self) -> Array:
@@ -46,12 +49,12 @@ class End(NamedTuple):
 
 def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2) -> Search[End]:
     if start.answer.point.violation and not start.answer.point.failed:
-        start = yield from leader.shortcut(start.z)  # the model needs a follower that has an answer
+        start = yield from leader.shortcut(start.z, ())  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
-        return End(start)
-    descent = _Descent(leader, start, (yield from leader.response(start)), radius)
-    stuck = yield from descent.run(watch)
-    return End(descent.best, stuck)
+        return End(start, "converged")
+    descent = _Descent(leader, start, (yield from leader.response(start, leader.follower.kinked)), radius)
+    status = yield from descent.run(watch)
+    return End(descent.best, status)
 
 
 class _Descent:
@@ -60,6 +63,7 @@ class _Descent:
         self.here, self.best, self.model, self.radius = here, here, model, radius
         self.hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * self.steepness
         self.guessed = True  # whether the hessian has yet to learn its scale
+        self.traced = leader.follower.kinked
         self.firmness = _FIRMNESS
         self.weight = 0.0  # of the constraints, in the merit function
 
@@ -67,33 +71,43 @@ class _Descent:
     def steepness(self) -> float:
         return float(np.linalg.norm(self.model.gradient)) or 1e-9
 
-    def run(self, watch: Watcher) -> Search[bool]:
-        """Take steps until none is left. True if that is because the model failed."""
-        refused = 0.0
+    @property
+    def blur(self) -> float:
+        """The error in F, most of it from the error in the follower's answer."""
+        follower = self.leader.follower
+        error = 1e-7 if follower.kinked else 1e-9 + (follower.noise or 0) ** 0.5 / 30
+        return 3 * self.landscape.blur(self.here.upper) + error * abs(self.model.gradient[self.model.m :]).sum()
+
+    def run(self, watch: Watcher) -> Search[Status]:
         for _ in range(50 + 10 * len(self.model.z)):
             self.hessian = definite(self.hessian, 1e-5 * self.steepness)
             here, plan = self.here, self.plan(self.radius)
             if plan is None:
-                return True
+                break
             promised = self.promise(plan)
-            if promised < 10 * self.landscape.blur(here.upper) + 1e-4 * self.weight * here.excess:
-                return False
+            if promised < self.blur + 1e-4 * self.weight * here.excess:
+                return "converged"
             change = abs(plan.gain) + plan.price * here.excess if plan.length < 0.9 * self.radius else np.inf
             if watch(here, Outlook(self.landscape.moved(here.z, plan.step), change)):
-                return False
+                return "abandoned"
             trial = yield from self.attempt(plan, promised)
             if trial is None:
                 continue
+            if self.misled(plan, trial, promised):
+                self.traced, self.model = True, (yield from self.leader.response(here, traced=True))
+                self.radius = 0.1
+                continue
             ratio = self.gain(trial) / promised
             if plan.length < _PRECISION and change < 1e-9 and not (trial if ratio > 0 else here).excess:
-                return False
+                return "converged"
             self.adapt(plan, ratio)
-            refused = 0.0 if ratio > 1e-3 else max(refused, promised)
             if ratio > 1e-3:
                 yield from self.accept(trial, plan)
+            elif abs(self.gain(trial)) + promised < 100 * self.blur and not here.excess:
+                return "converged"
             if self.radius < _LAST_RADIUS:
-                return refused > 1e-9 or ratio < -10
-        return True
+                break
+        return "stuck"
 
     def plan(self, radius: float) -> Plan | None:
         aims = self.here.constraints + min(self.here.excess, 1e-7)  # a tiny excess is noise: aim past it
@@ -104,6 +118,8 @@ class _Descent:
         return plan.gain + self.weight * max(self.here.excess - plan.excess, 0)
 
     def gain(self, trial: Position) -> float:
+        if trial.answer.point.violation > self.here.answer.point.violation:
+            return -np.inf
         return self.here.F - trial.F + self.weight * (self.here.excess - trial.excess)
 
     def attempt(self, plan: Plan, promised: float) -> Search[Position | None]:
@@ -117,15 +133,23 @@ class _Descent:
             rival = yield from self.leader.follower.challenger(trial.x, trial.answer, trial.rivals)
             if rival is not None:
                 trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
-                if self.gain(trial) <= 0 and len(self.here.rivals) < _MOST_RIVALS:
+                if self.gain(trial) <= 0 and len(self.here.rivals) < MOST_RIVALS:
                     yield from self.guard(rival)
                     return None
         self.best = min(self.best, trial, key=lambda each: each.standing)
         return trial
 
+    def misled(self, plan: Plan, trial: Position, promised: float) -> bool:
+        """Whether the derivatives of f mispredict even a short step, as at a kink or a very flat minimum."""
+        if self.traced or plan.indifferent or plan.length > 2e-3 or trial.excess or self.model.lower.multipliers.any():
+            return False
+        miss = trial.z[self.landscape.free] - self.model.z - plan.step
+        matters = abs(self.model.gradient @ miss) > 0.2 * promised + 100 * self.blur
+        return bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < 0.02)
+
     def follow(self, plan: Plan) -> Search[Position]:
         measured = self.model.curvature[:, self.model.m :]
-        here = self.here._replace(answer=self.here.answer._replace(hessian=measured))
+        here = self.here._replace(answer=self.here.answer._replace(hessian=None if self.traced else measured))
         return self.leader.follow(here, self.landscape.moved(here.z, plan.step))
 
     def corrected(self, plan: Plan, trial: Position) -> tuple[Array, Array]:
@@ -134,9 +158,9 @@ class _Descent:
         lower = model.lower.values.copy()
         if not failing.violation:
             return trial.constraints - model.jacobian[: len(trial.constraints)] @ plan.step + beyond, lower
-        if not self.leader.follower.kinked:
+        if not self.traced:
             count, step = len(failing.constraints), trial.z[self.landscape.free] - model.z
-            lower[:count] = failing.constraints - model.lower.gradients[:count] @ step + beyond
+            lower[:count] = failing.constraints - model.lower.gradients[:count] @ step + 0.3 * trial.excess
         return self.here.constraints, lower
 
     def guard(self, rival: Minimum) -> Search[None]:
@@ -147,7 +171,7 @@ class _Descent:
             self.here = self.best = yield from self.leader.position(here.x, rival, [*here.rivals, here.answer])
         else:
             self.here = self.leader.against(here, [*here.rivals, rival])
-        self.model = yield from self.leader.response(self.here)
+        self.model = yield from self.leader.response(self.here, self.traced)
 
     def adapt(self, plan: Plan, ratio: float) -> None:
         if ratio < 0.1 and plan.indifferent and self.firmness < _FIRMEST:
@@ -159,7 +183,7 @@ class _Descent:
 
     def accept(self, trial: Position, plan: Plan) -> Search[None]:
         """Move, and learn the curvature from the change in the Lagrangian's gradient."""
-        before, model = self.model, (yield from self.leader.response(trial))
+        before, model = self.model, (yield from self.leader.response(trial, self.traced))
         step = model.z - before.z
         change = model.gradient - before.gradient + plan.multipliers @ (model.jacobian - before.jacobian)
         if self.guessed and step @ change > 0:

@@ -74,7 +74,7 @@ class Follower:
         found = yield from sqp(landscape, start, precision, hessian, known)
         if any(found is each for each in known):
             return found
-        if len(self.free) and precision < COARSE and (self.kinked or found.stuck):
+        if len(self.free) and precision < COARSE and self.kinked:
             sigma = max(10 * precision, 0.01 * abs(found.x - start.x).max())
             point = yield from evolve(landscape, found.point, sigma, precision / 10, self.rng)
             return Minimum(point, point.objective, stuck=True)

@@ -18,7 +18,8 @@ def corners(count: int, size: int, rng: np.random.Generator) -> Array:
 def hops(centre: Array, count: int, rng: np.random.Generator) -> Array:
     """Points around the centre, all at one distance between 3% and 30% of the box."""
     normal = rng.standard_normal((count, len(centre)))
-    return centre + 10 ** rng.uniform(-1.5, -0.5) * normal / np.linalg.norm(normal, axis=1, keepdims=True)
+    steps = 10 ** rng.uniform(-1.5, -0.5) * normal / np.linalg.norm(normal, axis=1, keepdims=True)
+    return 1 - abs(1 - abs(centre + steps))  # mirrored at the bounds
 
 
 def recombined(points: Array, count: int, rng: np.random.Generator) -> Array:

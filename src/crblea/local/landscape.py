@@ -128,7 +128,7 @@ class Landscape:
             parts.append((yield from self._rises(point, padded[first[chosen]] + padded[second[chosen]])))
         single, double = np.split(np.concatenate(parts), [count])
         differences = double - single[own] - single[columns]
-        differences[abs(differences) < 4 * _ROUNDING * np.maximum(abs(point.columns), 1e-2)] = 0
+        differences[abs(differences) < 4 * _ROUNDING * (abs(point.columns) + abs(double))] = 0
         bends = np.zeros((single.shape[1], last, count))
         bends[:, rows, columns] = differences.T / (steps[own] * steps[columns])
         square = bends[:, :, count - last :]

@@ -105,26 +105,34 @@ class Leader:
         )
         return (yield from self.position(xu, answer, rivals))
 
-    def shortcut(self, z: Array) -> Search[Position]:
-        """From z to where the leader would go if it chose xl too, within both levels' constraints."""
+    def shortcut(self, z: Array, answers: Sequence[Array]) -> Search[Position]:
+        """From z to where the leader would go if it chose xl too (Mitsos, Lemonidis and Barton, 2008).
+
+        Both levels' constraints hold, and the follower must like xl no less than any of these `answers`.
+        """
         upper, lower = self.landscape(), self.landscape("lower")
 
         def values(z: Array) -> Search[Values]:
-            (F, excess, G), (_, lower_excess, g) = yield from together([upper.values(z), lower.values(z)])
-            return Values(F, excess + lower_excess, np.hstack([G, g]))
+            others = [np.hstack([z[:, : self.box.size], np.tile(xl, (len(z), 1))]) for xl in answers]
+            high, low, *rest = yield from together([upper.values(z), *map(lower.values, [z, *others])])
+            own = np.nan_to_num(low.objective, posinf=0)
+            gaps = [np.where(each.violation > 0, _NO_THREAT, own - each.objective) for each in rest]
+            violation = high.violation + low.violation + sum(np.maximum(gap - 1e-10, 0) for gap in gaps)
+            return Values(high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps]))
 
         landscape = replace(upper, values=values)
-        xu, xl = np.split((yield from sqp(landscape, (yield from landscape.at(z)), COARSE)).x, [self.box.size])
+        end = yield from sqp(landscape, (yield from landscape.at(z)), 1e-2, iterations=12)
+        xu, xl = np.split(end.x, [self.box.size])
         return (yield from self.position(xu, (yield from self.follower.slide(xu, xl, FINE))))
 
-    def response(self, here: Position) -> Search[Response]:
-        """The local model at a position."""
+    def response(self, here: Position, traced: bool) -> Search[Response]:
+        """The local model at a position, from the derivatives of f or else `traced` from solved tasks."""
         upper, lower, own = self.landscape(), self.landscape("lower"), self.follower.free
 
         def joint(minimum: Minimum) -> Point:
             return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
 
-        if self.follower.kinked:
+        if traced:
             slopes, (conditions, bends) = np.zeros((1, len(lower.free))), (yield from self._traced(here))
         else:
             slopes, bends = yield from lower.curvatures(joint(here.answer), len(own))
@@ -132,7 +140,7 @@ class Leader:
         rows = [(yield from upper.slopes(here.upper))[0]]
         for rival, gap in zip(here.rivals, here.gaps, strict=True):
             rows.append(0 * slopes[0])
-            if gap != _NO_THREAT and not self.follower.kinked:
+            if gap != _NO_THREAT and not traced:
                 # By the envelope theorem, the rival's own move does not matter.
                 theirs, _ = yield from lower.slopes(joint(rival))
                 held = Conditions.at(rival.point, rival.x[own], theirs)
@@ -140,7 +148,7 @@ class Leader:
         return Response(here.z[upper.free], np.vstack(rows), conditions, bends)
 
     def _traced(self, here: Position) -> Search[tuple[Conditions, Array]]:
-        """Where f has no derivatives, tasks close by show how xl moves: as if f were |xl - slopes·xu|²/2."""
+        """Tasks close by show how xl moves with xu. The model is as if f were |xl - slopes·xu|²/2."""
         own, steps = self.follower.free, np.copysign(1e-4, 0.5 - here.x)
         moves = np.diag(steps)[self.box.steps == 0]
         answers = yield from together(self.follower.slide(here.x + move, here.answer.x, FINE) for move in moves)

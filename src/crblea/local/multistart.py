@@ -22,14 +22,12 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
         minima = _distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
         improved = before and follower.prefers(minima[0], before[0]) and _apart(minima[0].x, before)
         fruitless = 0 if improved else fruitless + 1
-        if fruitless >= min(_levels(minima), 4):
+        if fruitless >= min(max(_levels(minima), min(len(minima), 3)), 5):
             break
     follower.multimodal |= len(minima) > 1
-    best = minima[0]
-    if not follower.kinked:
-        follower.kinked = yield from follower.landscape(xu).has_kink(best.point, follower.rng)
-    leading = [each for each in minima[:8] if each.standing <= (best.standing[0], best.value + 1e-4)]
-    polished = yield from together(_polished(follower, xu, each) for each in leading)
+    leading = [each for each in minima[:8] if each.standing <= (minima[0].standing[0], minima[0].value + 1e-4)]
+    finish = [_unstuck if rounds > 1 and each is minima[0] else _polished for each in leading]
+    polished = yield from together(f(follower, xu, each) for f, each in zip(finish, leading))
     minima = _distinct(polished + minima[len(leading) :])
     follower.remember(minima[0])
     return minima
@@ -41,38 +39,46 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
     count = min(2 * n + 2, _MOST_SAMPLES)
     kinds = [np.vstack([guesses.scattered(count + 8, n, rng), guesses.corners(4, n, rng)])]
     if len(minima) > 1:
-        kinds.append(guesses.hops(minima[0].x, count, rng))
+        kinds += [guesses.hops(minima[0].x, count, rng) for _ in range(2)]
         kinds.append(guesses.recombined(np.array([each.x for each in minima[:count]]), count, rng))
     kinds = [np.unique(follower.box.snap(kind), axis=0) for kind in kinds]
     kinds = [kept for kind in kinds if len(kept := kind[[_apart(x, minima) for x in kind]])]
     if not kinds:
         return []
     sample, *others = yield from together(landscape.points(kind) for kind in kinds)
+    lowest = min(sample, key=lambda point: point.objective)
     if follower.noise is None:
-        follower.noise = yield from landscape.measure_noise(min(sample, key=_standing), rng)
+        follower.noise = yield from landscape.measure_noise(lowest, rng)
     ranked = sorted([*sample, *(each.point for each in minima)], key=_standing)
     ranked = ranked[: len(minima) + (2 * len(sample) + 2) // 3]  # the worst lie on walls and poles
     order = np.argsort(-guesses.isolation(np.array([point.x for point in ranked])), kind="stable")
-    starts = [ranked[index] for index in order if _apart(ranked[index].x, minima)][:2]
-    starts += [min(points, key=_standing) for points in others]
+    starts = [ranked[index] for index in order if _apart(ranked[index].x, minima)][: 1 if others else 2]
     searches = [follower.solve(xu, start, COARSE, known=minima) for start in starts]
+    searches += [follower.solve(xu, min(each, key=_standing), COARSE, minima[0].hessian, minima) for each in others]
     if relax and sample[0].constraints.size:
-        searches.append(_from_relaxed(follower, xu, min(sample, key=lambda point: point.objective), minima))
+        # Where f is least without its constraints lies beyond any gap between feasible regions.
+        relaxed = Point(lowest.x, lowest.objective, np.inf if lowest.failed else 0, np.empty(0))
+        centre = (yield from sqp(landscape.relaxed(), relaxed, 1e-2, iterations=15)).x
+        nudge = 0.02 * rng.standard_normal(n)
+        searches += [follower.solve(xu, centre + side, COARSE, known=minima) for side in (nudge, -nudge)]
     return (yield from together(searches))
 
 
-def _from_relaxed(follower: Follower, xu: Array, start: Point, minima: list[Minimum]) -> Search[Minimum]:
-    """Start where f is least without its constraints: that crosses the gaps between feasible regions."""
-    start = Point(start.x, start.objective, np.inf if start.failed else 0, np.empty(0))
-    end = yield from sqp(follower.landscape(xu).relaxed(), start, 1e-2)
-    return (yield from follower.solve(xu, end.x, COARSE, known=minima))
-
-
 def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
-    if follower.kinked:
-        point = yield from evolve(follower.landscape(xu), minimum.point, 1e-3, 1e-9, follower.rng)
-        return Minimum(point, point.objective, stuck=True)
     return (yield from follower.solve(xu, minimum.point, FINE, minimum.hessian))
+
+
+def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
+    """Find out whether differences can be trusted at this minimum, and finish it without them if not."""
+    landscape, follower.kinked = follower.landscape(xu), False
+    minimum = yield from follower.slide(xu, minimum.point, FINE, minimum.hessian)
+    kink = yield from landscape.has_kink(minimum.point, follower.rng)
+    if not kink and not minimum.stuck:
+        return minimum
+    point = yield from evolve(landscape, minimum.point, 1e-3, 1e-9, follower.rng)
+    evolved = Minimum(point, point.objective, stuck=True)
+    follower.kinked = kink or follower.prefers(evolved, minimum)
+    return evolved if follower.kinked else minimum
 
 
 def _standing(each: Point | Minimum) -> tuple[float, float]:

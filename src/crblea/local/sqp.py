@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from crblea.local.landscape import Landscape, Point
 from crblea.local.quadratic import Quadratic, Step, definite, updated
@@ -44,61 +43,84 @@ def sqp(
     precision: float,
     hessian: Array | None = None,
     known: Sequence[Minimum] = (),
+    iterations: int | None = None,
 ) -> Search[Minimum]:
     """Descend until a step is shorter than `precision`, or comes close to a better, `known` minimum."""
     free = landscape.free
     if point.failed or not len(free):
         return Minimum(point, point.objective)
-    weight, reach, last, guessed = 0.0, 2 * _FIRST_STEP, None, hessian is None
-    cold = guessed
-    for _ in range(40 + 10 * len(free)):
+    curvature, weight, reach = _Curvature(hessian), 0.0, 2 * _FIRST_STEP
+    for _ in range(iterations or (4 + len(free)) * (4 if curvature.inherited else 10)):
         slopes, widths = yield from landscape.slopes(point)
         steepness = float(np.linalg.norm(slopes[0]))
-        if hessian is None:
-            hessian = np.eye(len(free)) * (steepness or 1e-6) / _FIRST_STEP
-        elif last is not None:
-            step, change = point.x[free] - last[0], np.r_[1, last[2]] @ (slopes - last[1])
-            if guessed and step @ change > 0:
-                hessian, guessed = np.eye(len(free)) * (step @ change) / (step @ step), False
-            elif cold and step @ change > 0:
-                hessian = hessian * np.clip(2 * (step @ change) / (step @ hessian @ step), 0.01, 1)
-            hessian = updated(hessian, step, change)
-        hessian = definite(hessian, 1e-4 * steepness + 1e-14)
-        gradient = slopes[0] - (0 if guessed else widths * hessian.diagonal() / 2)  # less its known bias
-        model = _Model(Quadratic(gradient, hessian), slopes[1:], point.x[free], reach)
+        model = _Model(curvature.objective(point.x[free], slopes, widths), slopes[1:], point.x[free], reach)
         step, multipliers = model.step(point.constraints)
+        remaining = (point.constraints + slopes[1:] @ step).max(initial=0)
+        curvature.multipliers = multipliers if remaining < 1e-9 else 0 * multipliers
 
         weight = max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12)
-        remaining = (point.constraints + slopes[1:] @ step).max(initial=0)
-        promised = weight * max(point.excess - remaining, 0) - gradient @ step
+        promised = weight * max(point.excess - remaining, 0) - model.objective.gradient @ step
         length = abs(step).max()
-        settled = (length < precision and promised < 100 * precision**2) or promised < 1e-6 * weight * point.excess
-        if not point.violation and (promised < 4 * landscape.blur(point) or length < abs(widths[0]) / 30):
-            return _minimum(point, multipliers, hessian)
+        least = 4 * (landscape.noise + np.spacing(abs(point.objective)))
+        flat = steepness < 1e-9 and abs(model.objective.hessian).max() < 1e-5
+        if not point.violation and (flat or promised <= least or length < abs(widths[0]) / 30):
+            if curvature.inherited and abs(model.objective.hessian @ step).max() > 1e-2 * max(steepness, 1):
+                curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong
+                continue
+            return _minimum(point, multipliers, curvature.hessian)
 
         better = yield from _line_search(landscape, model, point, step, weight, promised)
         if better is None:
-            stuck = length > max(precision, 1e3 * abs(widths[0])) and not point.violation
-            return _minimum(point, multipliers, hessian)._replace(stuck=stuck and promised > 1e-10)
+            stuck = length > max(precision, 1e3 * abs(widths[0])) and promised > 1e-10 and not point.violation
+            return _minimum(point, multipliers, curvature.hessian)._replace(stuck=stuck)
         if not multipliers.any() and not point.violation and point.objective - better.objective > 0.6 * promised:
             better = yield from _extended(landscape, point, better)
-            settled = settled and abs(better.x - point.x).max() < precision
-        last, taken = (point.x[free], slopes, multipliers), abs(better.x - point.x).max()
-        reach = min(1.0, max(4 * taken, reach / 4))
-        hopeless = remaining > 0.99 * point.excess > 0 and better.excess > 0.99 * point.excess and length < 1e-2
-        point = better
-        if hopeless or (settled and not point.violation):
-            return _minimum(point, multipliers, hessian)
+        taken = abs(better.x - point.x).max()
+        settled = max(length, taken) < precision and promised < 100 * precision**2 and not better.violation
+        hopeless = min(remaining, better.excess) > 0.99 * point.excess > 0 and length < 1e-2
+        point, reach = better, min(1.0, max(4 * taken, reach / 4))
+        if settled or hopeless:
+            return _minimum(point, multipliers, curvature.hessian)
         for other in known:
             if abs(other.x - point.x).max() < _SAME and other.standing <= point.standing:
                 return other
-    return Minimum(point, point.objective, hessian, stuck=True)
+    return Minimum(point, point.objective, curvature.hessian, stuck=True)
 
 
 def _minimum(point: Point, multipliers: Array, hessian: Array) -> Minimum:
     close = abs(point.constraints) < 1e-5
     correction = multipliers[close] @ point.constraints[close]
     return Minimum(point, point.objective + (correction if abs(correction) < 1e-5 else 0), hessian)
+
+
+class _Curvature:
+    """The Hessian of the Lagrangian, inherited or guessed at first, and then learnt from each step."""
+
+    def __init__(self, hessian: Array | None) -> None:
+        self.inherited = self._scaled = hessian is not None
+        self.hessian = np.empty(0) if hessian is None else definite(hessian, 1e-12)
+        self.multipliers = np.empty(0)
+        self._last: tuple[Array, Array] | None = None
+
+    def objective(self, x: Array, slopes: Array, widths: Array) -> Quadratic:
+        """The quadratic model at x, given the forward differences there and their widths."""
+        steepness = float(np.linalg.norm(slopes[0]))
+        if self._last is not None:
+            self._learn(x - self._last[0], slopes[0] - self._last[1][0] + self.multipliers @ (slopes - self._last[1])[1:])
+        elif not self.inherited:
+            self.hessian = np.eye(len(x)) * (steepness or 1e-6) / _FIRST_STEP
+        self._last = x, slopes
+        bias = widths * self.hessian.diagonal() / 2 * self._scaled
+        return Quadratic(slopes[0] - bias, definite(self.hessian, 1e-4 * steepness + 1e-14))
+
+    def _learn(self, step: Array, change: Array) -> None:
+        if not step @ self.hessian @ step > 0:
+            self.hessian = definite(self.hessian, 1e-12)  # rounding has spoilt it
+        elif not self.inherited and step @ change > 0:
+            # BFGS is slow to unlearn a curvature that is too high, as after a start on a wall.
+            ratio = (step @ change) / (step @ self.hessian @ step)
+            self.hessian, self._scaled = self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio), True
+        self.hessian = updated(self.hessian, step, change)
 
 
 class _Model:
@@ -117,21 +139,12 @@ class _Model:
 
     def _least_violating(self, limits: Array) -> Step | None:
         """The constraints cannot all be met: let one costly variable loosen them."""
-        gradient, hessian = self.objective.gradient, self.objective.hessian
-        cost = 1e3 * (abs(gradient).max() + abs(hessian).max())
-        loosening = -1.0 * (np.arange(len(limits)) < len(self.jacobian))
-        rows = np.vstack([np.column_stack([self._rows, loosening]), np.r_[0 * gradient, -1]])
-        found = Quadratic(np.r_[gradient, cost], block_diag(hessian, cost)).minimum(rows, np.r_[limits, 0])
+        gradient, hessian = self.objective.gradient, np.pad(self.objective.hessian, (0, 1))
+        hessian[-1, -1] = cost = 1e3 * (abs(gradient).max() + abs(hessian).max())
+        rows = np.pad(self._rows, (0, 1))
+        rows[: len(self.jacobian), -1] = rows[-1, -1] = -1
+        found = Quadratic(np.append(gradient, cost), hessian).minimum(rows, np.append(limits, 0))
         return found and Step(found.x[:-1], found.multipliers)
-
-
-def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:
-    """The step was too cautious: lengthen it while that pays."""
-    while True:
-        farther = np.clip(start.x + 3 * (best.x - start.x), 0, 1)
-        if (farther == best.x).all() or (trial := (yield from landscape.at(farther))).standing >= best.standing:
-            return best
-        best = trial
 
 
 def _line_search(
@@ -150,7 +163,16 @@ def _line_search(
                 trial = max(trial, (yield from landscape.at(landscape.moved(point.x, bent))), key=gain)
         if gain(trial) > 1e-2 * share * promised and (trial.x != point.x).any():
             return trial
-        if promised <= 0 or (share * promised < landscape.blur(point)):
+        if share * promised < landscape.blur(point):
             break
         share *= min(max(share * promised / (2 * (share * promised - gain(trial))), 0.1), 0.5)
     return None
+
+
+def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:
+    """The step was too cautious: lengthen it while that pays."""
+    while True:
+        farther = np.clip(start.x + 3 * (best.x - start.x), 0, 1)
+        if (farther == best.x).all() or (trial := (yield from landscape.at(farther))).standing >= best.standing:
+            return best
+        best = trial

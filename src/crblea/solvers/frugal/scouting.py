@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from crblea.cma import CMA, population_size
+from crblea.local.audit import beats
 from crblea.local.follower import COARSE, FINE
 from crblea.local.leader import Leader, Position
 from crblea.local.searches import Search, together
@@ -48,8 +49,10 @@ class Scout:
         """CMA-ES from a position until it contracts: for what a model of derivatives cannot see."""
         run, best = self.run, start
         search = self._search(start.x, spread, population_size(len(start.x)))
-        while spread > 1e-8 and run.evaluator.counts["upper"] < run.budget.upper:
+        idle = 0
+        while spread > 1e-8 and idle < 15 + 2 * search.m and run.evaluator.counts["upper"] < run.budget.upper:
             found = yield from self._generation(search, float(np.clip(0.01 * spread, FINE / 10, COARSE / 2)))
+            idle = 0 if beats(found[0], best, 1e-7 if self.leader.follower.kinked else 1e-12) else idle + 1
             best = min(best, found[0], key=lambda each: each.standing)
             spread = search.cma.sigma[0] * np.sqrt(search.cma.cov[0].diagonal().max())
             if all(each.violation == best.violation and not each.F > best.F + 1e-12 for each in found):

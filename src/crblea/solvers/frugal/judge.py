@@ -1,0 +1,142 @@
+"""Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
+import os
+import numpy as np
+
+from crblea.local.audit import THOROUGH, Verdict, audit, beats
+from crblea.local.descent import MOST_RIVALS, End, Outlook, descend
+from crblea.local.direct import walk
+from crblea.local.leader import Position
+from crblea.local.searches import Search, together
+from crblea.problem import Array
+from crblea.run import Run
+from crblea.solvers.frugal.scouting import Scout
+
+_NEAR = 0.01
+_MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
+
+
+class Judge:
+    def __init__(self, run: Run, scout: Scout, first: Position, *, descent: bool, audits: bool) -> None:
+        self.run, self.scout, self.leader = run, scout, scout.leader
+        self._descent, self._rounds = descent, THOROUGH if audits else 0
+        self.elite = first
+        self.ends: list[Position] = []  # local optima of the leader, best first
+        self._verdict: Verdict | None = None  # on the elite
+        self._show_elite()
+
+    def log(self, what, p=None):
+        if os.environ.get("FLOG"):
+            e=self.run.evaluator
+            print(e.spent, what, e.upper_box.to_user(p.x).round(6), e.lower_box.to_user(p.answer.x).round(6), f"F={p.F*e.scales['upper'].unit:.9g} f={p.answer.value*e.scales['lower'].unit:.8g} ex={p.excess:.2g}", len(p.rivals) or "")
+
+    def settle(self, start: Position, radius: float = 0.2) -> Search[End]:
+        """Descend from a start, unless that is soon seen to lead nowhere new."""
+        self.log("start", start)
+        if self._leads_to_known_end(start, start.z):
+            return End(start, "abandoned")
+        if not start.rivals and (better := (yield from self.leader.follower.challenger(start.x, start.answer, ()))):
+            start = yield from self.leader.position(start.x, better)
+        end = (yield from descend(self.leader, start, self._watch, radius)) if self._descent else End(start, "stuck")
+        self.log(f"end {end.status}", end.position)
+        self._show(end.position)
+        return end
+
+    def confirm(self, ends: list[End]) -> Search[None]:
+        """Audit the ends that would beat the elite, best first, and follow up what that overturns."""
+        audits = 0
+        while ends and audits < _MOST_AUDITS:
+            end, *ends = sorted(ends, key=lambda each: each.standing)
+            if self._verdict is None or beats(end.position, self.elite, 1e-8):
+                audits += 1
+                ends += yield from self._contest(end)
+            elif end.status != "abandoned":
+                self._add_end(end.position)
+        self._show_elite()
+
+    def doubt(self) -> Search[None]:
+        """Audit the elite once more, if its follower has minima enough to hide a better one."""
+        if self._verdict is not None and len(self._verdict.minima) > 2:
+            here = self.elite
+            verdict = yield from audit(self.leader, here, self._rounds, self._verdict.minima)
+            self.log(f"doubt {verdict.refuted} {verdict.moved}", verdict.position)
+            self._verdict = None
+            if verdict.moved:
+                self.ends.clear()
+            yield from self.confirm((yield from self._accept(here, verdict)))
+
+    def _contest(self, end: End) -> Search[list[End]]:
+        kinked = self.leader.follower.kinked
+        verdict = yield from audit(self.leader, end.position, self._rounds)
+        if not verdict.moved:
+            end = end._replace(position=verdict.position)
+            if self.leader.follower.kinked and not kinked:  # the descent has trusted derivatives that it should not
+                end = yield from self.settle(verdict.position)
+            end = yield from self._finish(end)
+            if end.position is not verdict.position:
+                verdict = yield from audit(self.leader, end.position, self._rounds)
+        self.log(f"audit {verdict.refuted} {verdict.moved}", verdict.position)
+        return (yield from self._accept(end.position, verdict))
+
+    def _finish(self, end: End) -> Search[End]:
+        """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
+
+        def neighbour(xu: Array) -> Search[End]:
+            return (yield from self.settle((yield from self.scout.visit(xu))))
+
+        end = yield from walk(end, self.leader.box.steps, neighbour)
+        if end.status == "stuck" or (yield from self.leader.landscape().has_kink(end.position.upper, self.run.rng)):
+            end = End((yield from self.scout.evolve(end.position, 1e-4 if self._descent else 0.1)), "converged")
+            self.log("evolved", end.position)
+            self._show(end.position)
+        return end
+
+    def _accept(self, audited: Position, verdict: Verdict) -> Search[list[End]]:
+        """Take a verdict on board. If it moved the follower, descend again on both sides of the jump."""
+        best = verdict.position
+        if self._verdict is None or best.standing <= self.elite.standing:
+            self.elite, self._verdict = best, verdict
+        if verdict.refuted and verdict.moved:
+            self.run.refuted += 1
+            self.scout.memory.clear()
+        self.scout.memory.add(best.x, best.answer)
+        self._show_elite()
+        if not verdict.moved:
+            self._add_end(best)
+            return []
+        starts = [best]
+        if verdict.refuted and len(audited.rivals) < MOST_RIVALS:
+            starts.append(self.leader.against(audited, [*audited.rivals, best.answer]))
+        return (yield from together(self.settle(each) for each in starts))
+
+    def _watch(self, here: Position, outlook: Outlook) -> bool:
+        self.log(f"   step {outlook.change:.2g}", here)
+        self.scout.memory.add(here.x, here.answer)
+        self._show(here)
+        if self._leads_to_known_end(here, outlook.target):
+            return True
+        if self._verdict is not None and not self.elite.violation and here.F - 10 * outlook.change > self.elite.F:
+            self._add_end(here)
+            return True
+        return False
+
+    def _leads_to_known_end(self, here: Position, target: Array) -> bool:
+        near = max(_NEAR, 0.1 * abs(target - here.z).max())
+        return any(abs(end.z - target).max() < near and end.standing <= here.standing and end.F <= here.F for end in self.ends)
+
+    def _add_end(self, end: Position) -> None:
+        ends, self.ends = sorted([*self.ends, end], key=lambda each: each.standing), []
+        for each in ends:
+            if all(abs(each.x - better.x).max() > 2 * _NEAR for better in self.ends):
+                self.ends.append(each)
+
+    def _show(self, position: Position) -> None:
+        """Report a position as the best so far if it looks so, before it has been audited."""
+        if position.standing < self._shown.standing:
+            self._shown, self._solution = position, self.leader.solution(position)
+        self.run.report(self._solution)
+
+    def _show_elite(self) -> None:
+        self._shown, self._solution = self.elite, self.leader.solution(self.elite)
+        if self._verdict is not None and self._rounds:
+            self.run.audited = self._solution, self._verdict.gap
+        self.run.report(self._solution)

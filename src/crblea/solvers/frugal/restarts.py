@@ -1,0 +1,76 @@
+"""Where to descend from next. Each kind of start finds optima that the others miss."""
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from crblea.local import guesses
+from crblea.local.audit import audit
+from crblea.local.descent import End, descend
+from crblea.local.leader import Position
+from crblea.local.searches import Search, together
+from crblea.problem import Array
+from crblea.solvers.frugal.judge import Judge
+OFF=os.environ.get("OFF","").split(",")
+
+class Restarts:
+    def __init__(self, judge: Judge) -> None:
+        self.judge, self.scout, self.leader = judge, judge.scout, judge.leader
+        self.rng, self.m = judge.run.rng, judge.leader.box.size
+        self._tried = [judge.elite.x]
+        self._rounds = 0
+
+    def round(self) -> Search[list[End]]:
+        """One descent of each kind that applies, all together."""
+        judge, follower = self.judge, self.leader.follower
+        kinds = [self._unexplored, self._hop, self._corner]
+        if len(judge.ends) > 1:
+            kinds.append(self._recombined)
+        if not self._rounds or follower.multimodal or follower.box.steps.any():
+            kinds.append(self._shortcut)
+        if self._rounds < 2 and (judge.elite.upper.constraints > -1e-6).any():
+            kinds.append(self._unconstrained)
+        self._rounds += 1
+        return together(kind() for kind in kinds if kind.__name__[1:] not in OFF)
+
+    def _unexplored(self) -> Search[End]:
+        """Far from all that was tried, with a fresh look at the follower."""
+        centre, room = self._farthest(self.rng.random((30, self.m)))
+        start = yield from self.scout.best_near(centre, min(0.1, room / 4) + 1e-3)
+        if "fresh" not in OFF: start = (yield from audit(self.leader, start, rounds=1)).position
+        return (yield from self.judge.settle(start))
+
+    def _hop(self) -> Search[End]:
+        centre = guesses.hops(self.judge.elite.x, 1, self.rng)[0]
+        distance = abs(centre - self.judge.elite.x).max() + 1e-3
+        return (yield from self.judge.settle((yield from self.scout.best_near(centre, distance / 4)), distance))
+
+    def _corner(self) -> Search[End]:
+        corner, _ = self._farthest(guesses.corners(8, self.m, self.rng))
+        return (yield from self.judge.settle((yield from self.scout.visit(corner))))
+
+    def _recombined(self) -> Search[End]:
+        ends = np.array([each.x for each in self.judge.ends[: 2 * self.m + 2]])
+        start = yield from self.scout.best_near(guesses.recombined(ends, 1, self.rng)[0], 0.01)
+        return (yield from self.judge.settle(start, 0.03))
+
+    def _shortcut(self) -> Search[End]:
+        """Where the leader would go if it chose xl too; after the first round, no worse for the follower."""
+        follower = self.leader.follower
+        z = np.concatenate([box.snap(self.rng.random(box.size)) for box in (self.leader.box, follower.box)])
+        answers = [each.x for each in follower.landmarks[:3]] if self._rounds > 1 else []
+        return (yield from self.judge.settle((yield from self.leader.shortcut(z, answers))))
+
+    def _unconstrained(self) -> Search[End]:
+        """Where the leader would go without its constraints: that crosses gaps between feasible regions."""
+        free, elite = replace(self.leader, constrained=False), self.judge.elite
+        start = yield from free.position(elite.x, elite.answer)
+        end: Position = (yield from descend(free, start, lambda _, outlook: outlook.change < 1e-4)).position
+        return (yield from self.judge.settle((yield from self.leader.position(end.x, end.answer))))
+
+    def _farthest(self, samples: Array) -> tuple[Array, float]:
+        """The sample farthest from every start and end so far, and that distance."""
+        known = np.array([*self._tried, *(each.x for each in self.judge.ends)])
+        room = np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1)
+        self._tried.append(samples[room.argmax()])
+        return self._tried[-1], float(room.max())
