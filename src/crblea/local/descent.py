@@ -49,7 +49,7 @@ class End(NamedTuple):
 
 def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2) -> Search[End]:
     if start.answer.point.violation and not start.answer.point.failed:
-        start = yield from leader.shortcut(start.z, ())  # the model needs a follower that has an answer
+        start = yield from leader.restored(start.z)  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
         return End(start, "converged")
     descent = _Descent(leader, start, (yield from leader.response(start, leader.follower.kinked)), radius)
@@ -100,6 +100,9 @@ class _Descent:
             ratio = self.gain(trial) / promised
             if plan.length < _PRECISION and change < 1e-9 and not (trial if ratio > 0 else here).excess:
                 return "converged"
+            if ratio < -0.5 and plan.length < 1e-3 and not trial.excess and (yield from self.stiffen(trial)):
+                self.radius = min(self.radius, 3 * plan.length) / 2
+                continue
             self.adapt(plan, ratio)
             if ratio > 1e-3:
                 yield from self.accept(trial, plan)
@@ -172,6 +175,15 @@ class _Descent:
         else:
             self.here = self.leader.against(here, [*here.rivals, rival])
         self.model = yield from self.leader.response(self.here, self.traced)
+
+    def stiffen(self, trial: Position) -> Search[bool]:
+        """Learn from a refused step, if F's slope turned on it: that is how BFGS finds its way along a kink."""
+        step = trial.z[self.landscape.free] - self.model.z
+        change = (yield from self.landscape.slopes(trial.upper))[0][0] - self.model.gradient
+        turned = step @ change > 2 * step @ self.hessian @ step
+        if turned:
+            self.hessian = updated(self.hessian, step, change)
+        return turned
 
     def adapt(self, plan: Plan, ratio: float) -> None:
         if ratio < 0.1 and plan.indifferent and self.firmness < _FIRMEST:

@@ -14,6 +14,7 @@ from crblea.population import Answers
 from crblea.problem import Array
 
 COARSE, FINE = 1e-3, 1e-6  # precisions: to tell basins apart, and for an answer
+INDIFFERENCE = 1e-8  # the difference in f that the follower does not cross to another basin for
 
 
 class Follower:
@@ -41,7 +42,8 @@ class Follower:
         """Whether `one` is better for the follower by more than a tie."""
         if one.point.violation or other.point.violation:
             return one.point.violation < 0.99 * other.point.violation
-        return one.value < other.value - self.tie(one)
+        apart = abs(one.x - other.x).max() > COARSE
+        return one.value < other.value - self.tie(one) - apart * INDIFFERENCE
 
     def remember(self, answer: Minimum) -> None:
         others = [each for each in self.landmarks if abs(each.x - answer.x).max() > 0.1]

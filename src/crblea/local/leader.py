@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crblea.evaluation.units import Box, Values
-from crblea.local.follower import COARSE, FINE, Follower
+from crblea.local.follower import COARSE, FINE, INDIFFERENCE, Follower
 from crblea.local.landscape import Landscape, Point
 from crblea.local.response import Conditions, Response
 from crblea.local.searches import Request, Search, together
@@ -92,7 +92,7 @@ class Leader:
         def gap(rival: Minimum) -> float:
             if rival.point.violation or here.answer.point.violation or abs(rival.x - here.answer.x).max() < COARSE:
                 return _NO_THREAT
-            return here.answer.value - rival.value - self.follower.tie(rival) / 2
+            return here.answer.value - rival.value - (self.follower.tie(rival) + INDIFFERENCE) / 2
 
         return here._replace(rivals=tuple(rivals), gaps=tuple(map(gap, rivals)))
 
@@ -104,6 +104,16 @@ class Leader:
             self.follower.slide(xu, start, FINE, before.hessian) for start, before in starts
         )
         return (yield from self.position(xu, answer, rivals))
+
+    def restored(self, z: Array) -> Search[Position]:
+        """A position near z at which the follower has a feasible answer, if a local search finds one."""
+        lower = self.landscape("lower")
+
+        def values(points: Array) -> Search[Values]:
+            _, violation, constraints = yield from lower.values(points)
+            return Values(((points - z)[:, : self.box.size] ** 2).sum(axis=1), violation, constraints)
+
+        return (yield from self._answered(replace(lower, values=values), z))
 
     def shortcut(self, z: Array, answers: Sequence[Array]) -> Search[Position]:
         """From z to where the leader would go if it chose xl too (Mitsos, Lemonidis and Barton, 2008).
@@ -120,7 +130,10 @@ class Leader:
             violation = high.violation + low.violation + sum(np.maximum(gap - 1e-10, 0) for gap in gaps)
             return Values(high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps]))
 
-        landscape = replace(upper, values=values)
+        return (yield from self._answered(replace(upper, values=values), z))
+
+    def _answered(self, landscape: Landscape, z: Array) -> Search[Position]:
+        """The position near which a search over the joint vector ends."""
         end = yield from sqp(landscape, (yield from landscape.at(z)), 1e-2, iterations=12)
         xu, xl = np.split(end.x, [self.box.size])
         return (yield from self.position(xu, (yield from self.follower.slide(xu, xl, FINE))))

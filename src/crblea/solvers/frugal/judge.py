@@ -29,13 +29,15 @@ class Judge:
             e=self.run.evaluator
             print(e.spent, what, e.upper_box.to_user(p.x).round(6), e.lower_box.to_user(p.answer.x).round(6), f"F={p.F*e.scales['upper'].unit:.9g} f={p.answer.value*e.scales['lower'].unit:.8g} ex={p.excess:.2g}", len(p.rivals) or "")
 
-    def settle(self, start: Position, radius: float = 0.2) -> Search[End]:
+    def settle(self, start: Position, radius: float = 0.2, fresh: bool = True) -> Search[End]:
         """Descend from a start, unless that is soon seen to lead nowhere new."""
         self.log("start", start)
         if self._leads_to_known_end(start, start.z):
             return End(start, "abandoned")
         if not start.rivals and (better := (yield from self.leader.follower.challenger(start.x, start.answer, ()))):
             start = yield from self.leader.position(start.x, better)
+        if fresh and self.leader.follower.multimodal and beats(start, self.elite, 1e-3):  # too good to be true?
+            start = (yield from audit(self.leader, start, min(self._rounds, 1))).position
         end = (yield from descend(self.leader, start, self._watch, radius)) if self._descent else End(start, "stuck")
         self.log(f"end {end.status}", end.position)
         self._show(end.position)
@@ -96,7 +98,7 @@ class Judge:
         if self._verdict is None or best.standing <= self.elite.standing:
             self.elite, self._verdict = best, verdict
         if verdict.refuted and verdict.moved:
-            self.run.refuted += 1
+            self.run.refuted += audited.answer.value - best.answer.value > 1e-6
             self.scout.memory.clear()
         self.scout.memory.add(best.x, best.answer)
         self._show_elite()
@@ -106,7 +108,7 @@ class Judge:
         starts = [best]
         if verdict.refuted and len(audited.rivals) < MOST_RIVALS:
             starts.append(self.leader.against(audited, [*audited.rivals, best.answer]))
-        return (yield from together(self.settle(each) for each in starts))
+        return (yield from together(self.settle(each, fresh=False) for each in starts))
 
     def _watch(self, here: Position, outlook: Outlook) -> bool:
         self.log(f"   step {outlook.change:.2g}", here)

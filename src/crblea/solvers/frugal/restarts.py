@@ -13,12 +13,16 @@ from crblea.problem import Array
 from crblea.solvers.frugal.judge import Judge
 OFF=os.environ.get("OFF","").split(",")
 
+_DRAWS = 32
+
+
 class Restarts:
     def __init__(self, judge: Judge) -> None:
         self.judge, self.scout, self.leader = judge, judge.scout, judge.leader
         self.rng, self.m = judge.run.rng, judge.leader.box.size
         self._tried = [judge.elite.x]
         self._rounds = 0
+        self._freed: Position | None = None
 
     def round(self) -> Search[list[End]]:
         """One descent of each kind that applies, all together."""
@@ -28,7 +32,8 @@ class Restarts:
             kinds.append(self._recombined)
         if not self._rounds or follower.multimodal or follower.box.steps.any():
             kinds.append(self._shortcut)
-        if self._rounds < 2 and (judge.elite.upper.constraints > -1e-6).any():
+        if judge.elite is not self._freed and (judge.elite.upper.constraints > -1e-6).any():
+            self._freed = judge.elite
             kinds.append(self._unconstrained)
         self._rounds += 1
         return together(kind() for kind in kinds if kind.__name__[1:] not in OFF)
@@ -36,22 +41,25 @@ class Restarts:
     def _unexplored(self) -> Search[End]:
         """Far from all that was tried, with a fresh look at the follower."""
         centre, room = self._farthest(self.rng.random((30, self.m)))
-        start = yield from self.scout.best_near(centre, min(0.1, room / 4) + 1e-3)
+        start = yield from self.scout.best_of(self.rng.normal(centre, min(0.1, room / 4), (_DRAWS, self.m)))
         if "fresh" not in OFF: start = (yield from audit(self.leader, start, rounds=1)).position
         return (yield from self.judge.settle(start))
 
     def _hop(self) -> Search[End]:
-        centre = guesses.hops(self.judge.elite.x, 1, self.rng)[0]
-        distance = abs(centre - self.judge.elite.x).max() + 1e-3
-        return (yield from self.judge.settle((yield from self.scout.best_near(centre, distance / 4)), distance))
+        centre = self.judge.elite.x
+        start = yield from self.scout.best_of(self._new(guesses.hops(centre, _DRAWS, self.rng)))
+        return (yield from self.judge.settle(start, abs(start.x - centre).max() / 2 + 0.01))
 
     def _corner(self) -> Search[End]:
         corner, _ = self._farthest(guesses.corners(8, self.m, self.rng))
-        return (yield from self.judge.settle((yield from self.scout.visit(corner))))
+        start = yield from self.scout.visit(corner)
+        if self.leader.follower.multimodal:
+            start = (yield from audit(self.leader, start, rounds=1)).position
+        return (yield from self.judge.settle(start))
 
     def _recombined(self) -> Search[End]:
         ends = np.array([each.x for each in self.judge.ends[: 2 * self.m + 2]])
-        start = yield from self.scout.best_near(guesses.recombined(ends, 1, self.rng)[0], 0.01)
+        start = yield from self.scout.best_of(self._new(guesses.recombined(ends, _DRAWS, self.rng)))
         return (yield from self.judge.settle(start, 0.03))
 
     def _shortcut(self) -> Search[End]:
@@ -67,6 +75,12 @@ class Restarts:
         start = yield from free.position(elite.x, elite.answer)
         end: Position = (yield from descend(free, start, lambda _, outlook: outlook.change < 1e-4)).position
         return (yield from self.judge.settle((yield from self.leader.position(end.x, end.answer))))
+
+    def _new(self, samples: Array) -> Array:
+        """The samples that lie at no known end, or all if none is left."""
+        ends = np.array([each.x for each in (self.judge.elite, *self.judge.ends)])
+        new = abs(np.clip(samples, 0, 1)[:, None] - ends).max(axis=2).min(axis=1) > 0.02
+        return samples[new] if new.any() else samples
 
     def _farthest(self, samples: Array) -> tuple[Array, float]:
         """The sample farthest from every start and end so far, and that distance."""

@@ -27,11 +27,25 @@ class Screening(Selector):
         if not self.memory:
             return search.ask()
         draws = math.ceil(2 * population_size(search.m) / search.size)
-        xu = np.vstack([search.ask() for _ in range(draws)])
+        xu = np.unique(np.vstack([search.ask() for _ in range(draws)]), axis=0)
         snapped = self.run.upper_box.snap(xu)
         xl = self.run.lower_box.snap(np.array([self.memory.recall(each)[0] for each in snapped]))
         F, violation, _ = self.run.evaluator.upper(snapped, xl)
         return xu[feasible_first(F, violation)[: search.size // 2]]
+
+
+class _Shortlist(UpperSearch):
+    """Given candidates, which a selector draws in pairs as if from a search."""
+
+    def __init__(self, candidates: Array) -> None:
+        self._candidates, self.size, self.m = candidates, 2, candidates.shape[1]
+
+    def ask(self) -> Array:
+        self._candidates = np.roll(self._candidates, 2, axis=0)
+        return self._candidates[:2]
+
+    def tell(self, points: Array, order: Array) -> None:
+        """There is nothing to adapt."""
 
 
 class Scout:
@@ -42,27 +56,23 @@ class Scout:
         """The position at xu, with the follower started from the tasks already solved."""
         return self._visit(self.run.upper_box.snap(xu), FINE)
 
-    def best_near(self, centre: Array, spread: float) -> Search[Position]:
-        return (yield from self._generation(self._search(centre, spread, 2), FINE))[0]
+    def best_of(self, candidates: Array) -> Search[Position]:
+        """The position at the most promising of these values of xu."""
+        return (yield from self._generation(_Shortlist(np.clip(candidates, 0, 1)), FINE))[0]
 
     def evolve(self, start: Position, spread: float) -> Search[Position]:
         """CMA-ES from a position until it contracts: for what a model of derivatives cannot see."""
-        run, best = self.run, start
-        search = self._search(start.x, spread, population_size(len(start.x)))
-        idle = 0
-        while spread > 1e-8 and idle < 15 + 2 * search.m and run.evaluator.counts["upper"] < run.budget.upper:
+        run, box = self.run, self.run.upper_box
+        cma = CMA(start.x, np.eye(box.size), spread, (box.low, box.high, box.steps), run.rng)
+        search = UpperSearch(cma, population_size(box.size), box.size)
+        noise = 1e-7 if self.leader.follower.kinked else 1e-12 + self.leader.noise
+        best, idle = None, 0
+        while spread > 1e-8 and idle < 15 + 2 * box.size and run.evaluator.counts["upper"] < run.budget.upper:
             found = yield from self._generation(search, float(np.clip(0.01 * spread, FINE / 10, COARSE / 2)))
-            idle = 0 if beats(found[0], best, 1e-7 if self.leader.follower.kinked else 1e-12) else idle + 1
-            best = min(best, found[0], key=lambda each: each.standing)
-            spread = search.cma.sigma[0] * np.sqrt(search.cma.cov[0].diagonal().max())
-            if all(each.violation == best.violation and not each.F > best.F + 1e-12 for each in found):
-                break
-        return best
-
-    def _search(self, centre: Array, spread: float, size: int) -> UpperSearch:
-        box = self.run.upper_box
-        cma = CMA(np.clip(centre, 0, 1), np.eye(box.size), spread, (box.low, box.high, box.steps), self.run.rng)
-        return UpperSearch(cma, size, box.size)
+            idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
+            best = min(best or found[0], found[0], key=lambda each: each.standing)
+            spread = cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max())
+        return best if best and beats(best, start, 0) else start
 
     def _generation(self, search: UpperSearch, precision: float) -> Search[list[Position]]:
         """Sample, answer and learn. Returns the positions, best first."""

@@ -69,8 +69,8 @@ class Frugal(Solver):
         """Whether to restart again: the more local optima there are, the longer, unless rounds are dear."""
         if judge.elite.violation:
             return fruitless < 2 * self.patience
-        allowance = self.patience * _EVALS_A_VARIABLE * len(judge.elite.z)
-        return fruitless < self.patience * min(1, (1 + len(judge.ends)) / 5) and spent < allowance
+        rounds = self.patience * min(2 + len(judge.ends), 8) / 5
+        return fruitless < rounds and spent < rounds * _EVALS_A_VARIABLE * len(judge.elite.z)
 
 
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
