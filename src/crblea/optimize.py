@@ -12,7 +12,7 @@ from crblea.evaluation.calls import EvaluationError
 from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
 from crblea.evaluation.workers import Workers
-from crblea.problem import Problem
+from crblea.problem import Problem, require_problem
 from crblea.progress import ProgressBar
 from crblea.ranking import RANKERS, Ranker
 from crblea.result import Result
@@ -47,7 +47,8 @@ def minimize(
         workers: A number of processes (-1: one a core) or a `concurrent.futures` executor.
         checkpoint: A file that logs every evaluation. The same call resumes from it.
         progress: Whether to show a progress bar.
-        verify: Whether to check the final answer's follower; by default, if no optimum is known.
+        verify: Whether to check the final answer's follower; by default, if no optimum is known or the
+            leader has equalities, which the check helps to meet.
 
     Raises:
         EvaluationError: If one of the problem's functions raises.
@@ -59,19 +60,26 @@ def minimize(
     0.5
     """
     _check_options(problem, seed, max_evals, callback, workers, checkpoint, progress, verify)
-    solver = _solver(solver)
-    ranker = _ranker(solver.default_ranker if ranker == "auto" else ranker)
     seed = int(np.random.default_rng().integers(2**63) if seed is None else seed)
-    verify = problem.optimum is None if verify is None else verify
-    own_units = problem.paper_protocol and solver.follows_paper_protocol
+    if verify is None:
+        verify = problem.optimum is None or problem.upper.equalities is not None
 
     with ExitStack() as stack:
-        observers = [stack.enter_context(closing(ProgressBar(max_evals)))] if progress else []
-        pool = stack.enter_context(closing(Workers(problem, 1 if workers is None else workers)))
+        # Workers come first, so that they start up while the solver's modules load.
+        pool = stack.enter_context(closing(Workers(problem, workers or 1)))
+        solver = _solver(solver)
+        ranker = _ranker(solver.default_ranker if ranker == "auto" else ranker)
         log = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint, problem)))
+        own_units = problem.paper_protocol and solver.follows_paper_protocol
         evaluator = Evaluator(problem, own_units, pool, log)
-        tolerances = PAPER_TOLERANCES if own_units else UNIT_FREE_TOLERANCES
-        run = Run(problem, evaluator, tolerances, seed, [*observers, callback] if callback else [*observers])
+        observers = [] if callback is None else [callback]
+        if progress:
+            bar = stack.enter_context(closing(ProgressBar(max_evals)))
+            evaluator.on_finished = bar.advance
+            observers.append(bar.show)
+        run = Run(
+            problem, evaluator, PAPER_TOLERANCES if own_units else UNIT_FREE_TOLERANCES, seed, observers
+        )
         try:
             result = _solve(run, solver, ranker, max_evals or np.inf, own_units, verify)
         except EvaluationError as error:
@@ -87,16 +95,16 @@ def minimize(
 def _solve(
     run: Run, solver: Solver, ranker: Ranker | None, max_evals: float, own_units: bool, verify: bool
 ) -> Result:
-    run.evaluator.limit = max_evals - reserve(run, max_evals, verify)
+    run.evaluator.limit = max_evals
     try:
-        if not own_units:
-            run.evaluator.find_units(run.rng)
-        reason = solver.solve(run, ranker)
+        with run.evaluator.keeping(reserve(run, max_evals, verify)):
+            if not own_units:
+                run.evaluator.find_units(run.rng)
+            reason = solver.solve(run, ranker)
     except BudgetSpent:
         reason = "max_evals"
     except Stop as stop:
         reason = str(stop)
-    run.evaluator.limit = max_evals
     return conclude(run, reason, verify and reason != "callback")
 
 
@@ -126,8 +134,7 @@ def _check_options(
     progress: object,
     verify: object,
 ) -> None:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a crblea.Problem, not {problem!r}")
+    require_problem(problem)
     require_count("seed", seed, 0, optional=True)
     require_count("max_evals", max_evals, 2, optional=True)
     if callback is not None and not callable(callback):

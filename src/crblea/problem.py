@@ -127,6 +127,11 @@ class Problem:
         return replace(self, optimum=None, budget=None, paper_protocol=False)
 
 
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a crblea.Problem, not {problem!r}")
+
+
 def _checked(level: Level) -> Level:
     """The level with its bounds as a read-only (k, 2) array and its integers as a tuple."""
     if not isinstance(level, Level):

@@ -7,11 +7,13 @@ class ProgressBar:
     def __init__(self, total: int | None) -> None:
         from tqdm import tqdm
 
-        self._bar = tqdm(total=total, unit=" evals", leave=False)
+        self._bar = tqdm(total=total, unit=" evals", leave=False, miniters=1)
 
-    def __call__(self, result: Result) -> None:
+    def advance(self, count: int) -> None:
+        self._bar.update(count)
+
+    def show(self, result: Result) -> None:
         self._bar.set_postfix_str(f"F={result.F:.6g}" if result.feasible else "infeasible", refresh=False)
-        self._bar.update(result.total_evals - self._bar.n)
 
     def close(self) -> None:
         self._bar.close()

@@ -52,7 +52,8 @@ class Result:
         infeasible_level: None if `feasible`; else "lower" if the follower's constraints are violated or
             its function failed, and "upper" if only the leader's are.
         stop_reason: "optimum", "converged", "stalled", "upper_budget", "max_evals", "callback",
-            "interrupted" or "error"; "running" inside a callback.
+            "interrupted" or "error"; "running" inside a callback; "refuted" if the check overturned an
+            answer that had reached a known optimum.
         lower_gap: How much fresh searches could improve f at this answer; None if it was not checked.
         refuted: How many better-looking answers the check overturned.
         failed_evals: Evaluations that returned NaN, infinity or None.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,18 @@ PAPER_TOLERANCES = Tolerances(upper=1e-6, lower=1e-5, relative=True)
 UNIT_FREE_TOLERANCES = Tolerances(upper=1e-7, lower=1e-7, relative=False)
 
 
+class Checked(NamedTuple):
+    """A solution after fresh searches of its follower; `thorough` unless the budget cut them short.
+
+    `gap` is what they found, None if they hardly began. `refuted` says that this one replaces a false one.
+    """
+
+    solution: Solution
+    gap: float | None
+    refuted: bool = False
+    thorough: bool = True
+
+
 class Run:
     """A solver works in the evaluator's boxes and units, and never sees the problem's name or optimum."""
 
@@ -55,6 +67,7 @@ class Run:
         self.budget = problem.budget or Budget.for_size(self.upper_box.size + self.lower_box.size)
         self.tolerances = tolerances
         self.rng = np.random.default_rng(seed)
+        self.has_upper_equalities = problem.upper.equalities is not None
         self.has_lower_equalities = problem.lower.equalities is not None
         self.elites: list[Solution] = []  # as reported; the last is the current answer
         self.audited: tuple[Solution, float] | None = None  # the best that a solver has checked, and its gap

@@ -86,14 +86,14 @@ class Checkpoint:
                 self._recheck(name)
 
     def _recheck(self, name: str) -> None:
-        """Edited code may be a mended bug or another problem. One repeated evaluation tells which."""
-        for (level, xu, xl), (then, *_) in self._logged.items():
-            if level == name and np.isfinite(_flat(then)).all():
-                self.rechecked += 1
-                now = _flat(call(name, self._levels[name], np.frombuffer(xu)[None], np.frombuffer(xl)[None]))
-                if now.shape != _flat(then).shape or not np.allclose(now, _flat(then), rtol=1e-12, atol=0):
-                    raise self._refusal(f"belongs to another problem: the {name} level's values differ")
-                return
+        """Edited code may be a mended bug or another problem. The first and last good evaluations tell."""
+        logged = [(xu, xl, _flat(seen[0])) for (level, xu, xl), seen in self._logged.items() if level == name]
+        logged = [each for each in logged if np.isfinite(each[2]).all()] or logged
+        for xu, xl, then in logged[:1] + logged[1:][-1:]:
+            self.rechecked += 1
+            now = _flat(call(name, self._levels[name], np.frombuffer(xu)[None], np.frombuffer(xl)[None]))
+            if now.shape != then.shape or not np.allclose(now, then, rtol=1e-12, atol=0, equal_nan=True):
+                raise self._refusal(f"belongs to another problem: the {name} level's values differ")
 
     def _refusal(self, why: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {why}. The file was left as it is.")

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 import numpy as np
 
@@ -35,6 +37,7 @@ class Evaluator:
         self.limit = math.inf
         self.counts = {"upper": 0, "lower": 0}
         self.failures = 0
+        self.on_finished: Callable[[int], object] = lambda count: None  # for a progress bar
         self._levels = {"upper": problem.upper, "lower": problem.lower}
         self.scales = {
             name: Scale(level, problem.tolerance, exact=problem.paper_protocol)
@@ -47,6 +50,15 @@ class Evaluator:
     @property
     def spent(self) -> int:
         return self.counts["upper"] + self.counts["lower"]
+
+    @contextmanager
+    def keeping(self, count: int) -> Iterator[None]:
+        """Lower the limit for a while, to leave so many evaluations for afterwards."""
+        self.limit -= count
+        try:
+            yield
+        finally:
+            self.limit += count
 
     def upper(self, xu: Array, xl: Array) -> Values:
         return self._values("upper", xu, xl)
@@ -79,23 +91,29 @@ class Evaluator:
         xu, xl = self.upper_box.to_user(xu), self.lower_box.to_user(xl)
         if level.vectorized and self._workers.serial and self._checkpoint is None:
             self.counts[name] += count
-            return self._stacked(name, [call(name, level, xu, xl)])
+            batches = [call(name, level, xu, xl)]
+            self.on_finished(count)
+        else:
+            batches = self._row_by_row(name, xu, xl)
+        return self._stacked(name, batches)
 
-        finished: dict[int, Outputs] = {}
+    def _row_by_row(self, name: str, xu: Array, xl: Array) -> list[Outputs]:
+        """From the checkpoint where it has them, and otherwise from the workers and into the checkpoint."""
+        log, rows = self._checkpoint, range(len(xu))
+        finished = {row: each for row in rows if log and (each := log.recall(name, xu[row], xl[row]))}
+        self.counts[name] += len(finished)
+        self.on_finished(len(finished))
+        missing, begun = [row for row in rows if row not in finished], self._workers.begun
         try:
-            for row in range(count if self._checkpoint else 0):
-                if self._checkpoint and (logged := self._checkpoint.recall(name, xu[row], xl[row])):
-                    finished[row] = logged
-            missing = [row for row in range(count) if row not in finished]
-            for row, outputs in self._workers.evaluate(name, xu, xl, missing):
-                finished[row] = outputs
-                if self._checkpoint:
-                    self._checkpoint.record(name, xu[row], xl[row], outputs)
+            with closing(self._workers.evaluate(name, xu, xl, missing)) as evaluations:
+                for row, outputs in evaluations:
+                    finished[row] = outputs
+                    if log:
+                        log.record(name, xu[row], xl[row], outputs)
+                    self.on_finished(1)
         finally:
-            # A call that raised, or was interrupted, counts too.
-            begun = len(finished) + 1 if self._workers.serial and not level.vectorized else count
-            self.counts[name] += min(begun, count)
-        return self._stacked(name, [finished[row] for row in range(count)])
+            self.counts[name] += self._workers.begun - begun
+        return [finished[row] for row in rows]
 
     def _stacked(self, name: str, batches: list[Outputs]) -> Outputs:
         if len(batches) == 1 and not batches[0].constraints.size and not batches[0].equalities.size:
@@ -127,10 +145,10 @@ class Evaluator:
             first_time, self.failures = not self.failures, self.failures + int(failures)
             if first_time:
                 row = valid.argmin()
+                point = f"xu={self.upper_box.to_user(xu[row])}, xl={self.lower_box.to_user(xl[row])}"
                 warnings.warn(
-                    f"the {name} level returned NaN, infinity or None at xu={self.upper_box.to_user(xu[row])}, "
-                    f"xl={self.lower_box.to_user(xl[row])}. Such points rank last, and "
-                    "Result.failed_evals counts them.",
+                    f"the {name} level returned NaN, infinity or None at {point}. "
+                    "Such points rank last, and Result.failed_evals counts them.",
                     RuntimeWarning,
                     stacklevel=2,
                 )

@@ -2,76 +2,145 @@
 
 import os
 import pickle
-import signal
-import threading
-import time
-from collections.abc import Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
-from functools import lru_cache
+import traceback
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import closing
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from crblea.evaluation.calls import EvaluationError, Outputs, call
+from crblea.evaluation.processes import Processes
 from crblea.problem import Array, Level, Problem
+
+Rows = list[int]
+
+
+class _Failure(NamedTuple):
+    """An exception beside its cause, which pickling would drop."""
+
+    error: Exception
+    cause: BaseException | None
+
+
+Outcome = Outputs | _Failure | Exception  # a bare exception says why the worker was lost
+Outcomes = Generator[tuple[Rows, Outcome], None, None]
 
 
 class Workers:
     """Calls the levels' functions. `workers` is a number of processes (-1: one a core) or an executor."""
 
     def __init__(self, problem: Problem, workers: int | Executor = 1) -> None:
-        self._levels: dict[str, Level] = {"upper": problem.upper, "lower": problem.lower}
+        self.begun = 0  # evaluations, also those that raised or were interrupted
+        self._levels = {"upper": problem.upper, "lower": problem.lower}
         self._executor = workers if isinstance(workers, Executor) else None
-        self._count = workers if isinstance(workers, int) and workers > 0 else os.cpu_count() or 1
-        self._own = None
-        self.serial = workers == 1
+        self._count = (os.cpu_count() or 1) if isinstance(workers, Executor) or workers == -1 else workers
+        self.serial = self._executor is None and self._count == 1
+        self._processes = None
         if self.serial or isinstance(workers, ThreadPoolExecutor):
-            self._shipped: dict[str, Level | bytes] = dict(self._levels)
-            return
-        self._shipped = {name: _pickled(name, level) for name, level in self._levels.items()}
-        if self._executor is None:
-            # loky's processes need no `if __name__ == "__main__"` in the user's script.
-            from joblib.externals.loky import ProcessPoolExecutor
+            self._work: Callable[..., Outcome] = partial(_work, self._levels)
+        else:
+            self._work = partial(_work_elsewhere, *(_pickled(*each) for each in self._levels.items()))
+            if self._executor is None:
+                self._processes = Processes(self._count, pickle.dumps(self._work))
 
-            self._executor = self._own = ProcessPoolExecutor(self._count, initializer=_follow_parent)
+    def evaluate(
+        self, name: str, xu: Array, xl: Array, rows: Rows
+    ) -> Generator[tuple[int, Outputs], None, None]:
+        """Each of the rows with its outputs, as soon as it is finished.
 
-    def evaluate(self, name: str, xu: Array, xl: Array, rows: list[int]) -> Iterator[tuple[int, Outputs]]:
-        """Each of the rows with its outputs, as soon as it is finished."""
-        level = self._levels[name]
-        if level.vectorized and rows:
+        After an exception nothing new is begun, but evaluations under way are paid for and so collected.
+        """
+        vectorized, failures = self._levels[name].vectorized, list[_Failure]()
+        if vectorized and rows:
             batches = [part.tolist() for part in np.array_split(rows, min(self._count, len(rows)))]
         else:
             batches = [[row] for row in rows]
-        for batch, outputs in self._finished(name, xu, xl, batches):
-            yield from ((row, outputs.row(index)) for index, row in enumerate(batch))
 
-    def _finished(
-        self, name: str, xu: Array, xl: Array, batches: list[list[int]]
-    ) -> Iterator[tuple[list[int], Outputs]]:
-        if self._executor is None:
-            yield from ((batch, call(name, self._levels[name], xu[batch], xl[batch])) for batch in batches)
-            return
-        jobs: dict[Future, list[int]] = {}
-        failure = None
-        try:
+        def jobs() -> Iterator[tuple[Rows, tuple]]:
             for batch in batches:
-                jobs[self._executor.submit(_work, name, self._shipped[name], xu[batch], xl[batch])] = batch
-            for job in as_completed(jobs):
-                outcome = None if job.cancelled() else job.result()
+                if not failures:
+                    self.begun += len(batch)
+                    yield batch, (name, xu[batch], xl[batch])
+
+        with closing(self._outcomes(jobs())) as outcomes:
+            for batch, outcome in outcomes:
                 if isinstance(outcome, Outputs):
-                    yield jobs[job], outcome
-                elif outcome is not None and failure is None:
-                    # Evaluations under way are paid for, so they are still collected.
-                    failure = outcome
-        finally:
-            if self._own is None:
-                for job in jobs:
-                    job.cancel()
-        if failure is not None:
-            raise failure[0] from failure[1]
+                    yield from ((row, outcome.row(index)) for index, row in enumerate(batch))
+                elif isinstance(outcome, _Failure):
+                    failures.append(outcome)
+                else:
+                    at = batch if vectorized else batch[0]
+                    error = EvaluationError(name, xu[at], xl[at], f"worker was lost ({outcome})")
+                    failures.append(_Failure(error, outcome))
+        if failures:
+            raise failures[0].error from failures[0].cause
 
     def close(self) -> None:
-        if self._own is not None:
-            self._own.shutdown(kill_workers=True)
+        if self._processes:
+            self._processes.close()
+
+    def _outcomes(self, jobs: Iterator[tuple[Rows, tuple]]) -> Outcomes:
+        if self._processes:
+            yield from self._processes.outcomes(jobs)
+        elif self._executor:
+            yield from self._submitted(self._executor, jobs)
+        else:
+            yield from ((batch, self._work(*arguments)) for batch, arguments in jobs)
+
+    def _submitted(self, executor: Executor, jobs: Iterator[tuple[Rows, tuple]]) -> Outcomes:
+        futures: dict[Future, Rows] = {}
+        try:
+            for batch, arguments in jobs:
+                futures[executor.submit(self._work, *arguments)] = batch
+            while futures:
+                for future in as_completed(futures):
+                    outcome = _outcome(future)
+                    yield futures.pop(future), outcome
+                    if not isinstance(outcome, Outputs):
+                        self._withdraw(futures)
+                        break
+        finally:
+            self._withdraw(futures)
+
+    def _withdraw(self, futures: dict[Future, Rows]) -> None:
+        """Cancel and forget the jobs that have not begun."""
+        for future in reversed(list(futures)):
+            if future.cancel():
+                self.begun -= len(futures.pop(future))
+
+
+def _outcome(future: Future) -> Outcome:
+    try:
+        return future.result()
+    except BrokenExecutor as error:
+        return error
+
+
+def _work(levels: dict[str, Level], name: str, xu: Array, xl: Array) -> Outputs | _Failure:
+    try:
+        return call(name, levels[name], xu, xl)
+    except (EvaluationError, ValueError) as error:
+        return _Failure(error, error.__cause__)
+
+
+def _work_elsewhere(upper: bytes, lower: bytes, name: str, xu: Array, xl: Array) -> Outputs | _Failure:
+    """`_work` in another process, whence an exception returns with its traceback as a note."""
+    try:
+        level = _unpickled(upper if name == "upper" else lower)
+    except Exception as error:
+        return _Failure(_unsendable(name, error), None)
+    outcome = _work({name: level}, name, xu, xl)
+    if isinstance(outcome, Outputs) or outcome.cause is None:
+        return outcome
+    try:
+        cause = pickle.loads(pickle.dumps(outcome.cause))
+    except Exception:
+        cause = RuntimeError(repr(outcome.cause))
+    cause.add_note("In the worker:\n" + "".join(traceback.format_tb(outcome.cause.__traceback__)))
+    return _Failure(outcome.error, cause)
 
 
 def _pickled(name: str, level: Level) -> bytes:
@@ -79,39 +148,15 @@ def _pickled(name: str, level: Level) -> bytes:
 
     try:
         return cloudpickle.dumps(level)
-    except (TypeError, pickle.PicklingError) as error:
-        raise TypeError(
-            f"{name} level: its functions cannot be sent to other processes ({error}); "
-            "pass workers=concurrent.futures.ThreadPoolExecutor(...) instead"
-        ) from error
+    except Exception as error:  # an object's own __reduce__ may raise anything
+        raise _unsendable(name, error) from error
 
 
 _unpickled = lru_cache(maxsize=2)(pickle.loads)
 
 
-def _work(
-    name: str, level: Level | bytes, xu: Array, xl: Array
-) -> Outputs | tuple[EvaluationError, BaseException | None]:
-    try:
-        return call(name, level if isinstance(level, Level) else _unpickled(level), xu, xl)
-    except EvaluationError as error:
-        cause = error.__cause__  # returned beside the error, since pickling drops it
-        if not isinstance(level, Level):
-            try:
-                pickle.loads(pickle.dumps(cause))
-            except Exception:
-                cause = RuntimeError(repr(cause))
-        return error, cause
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = os.getppid()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _unsendable(name: str, error: Exception) -> TypeError:
+    return TypeError(
+        f"{name} level: its functions cannot be sent to other processes ({error}); "
+        "pass workers=concurrent.futures.ThreadPoolExecutor(...) instead"
+    )

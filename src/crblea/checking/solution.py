@@ -1,0 +1,62 @@
+"""The check of one of a run's solutions: audit its follower, correct it, and repair what that breaks."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from crblea.checking.witness import Witness
+from crblea.evaluation.evaluator import BudgetSpent
+from crblea.local.audit import Verdict, audit
+from crblea.local.descent import descend
+from crblea.local.follower import FINE
+from crblea.local.landscape import Point
+from crblea.local.leader import Leader, Position
+from crblea.local.searches import Search, drive, together
+from crblea.local.sqp import Minimum
+from crblea.population import Solution
+from crblea.run import Checked, Run
+
+_REFUTING_GAP = 1e-6  # of the spread of f; a smaller one is only an unfinished search
+
+
+def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
+    """The solution if it stands, and otherwise its correction. The `others` suggest answers to try."""
+    evaluator, upper, lower = run.evaluator, run.upper_box, run.lower_box
+    xu = upper.snap(upper.to_unit(solution.xu))
+    xl, *hints = (lower.snap(lower.to_unit(each.xl)) for each in (solution, *others))
+    given = Point(xl, solution.f, solution.lower_violation, np.empty(0))
+    follower = Witness(lower, run.rng, xu, given)
+    leader = Leader(upper, follower)
+
+    known, verdict = [], None
+    with suppress(BudgetSpent), evaluator.keeping(1):  # for F at a better answer
+        known = drive(evaluator, together(follower.slide(xu, start, FINE) for start in (xl, *hints)))
+        here = drive(evaluator, leader.position(xu, known[0]))
+        verdict = drive(evaluator, audit(leader, here, known=known[1:]))
+
+    best = Minimum(follower.best, follower.best.objective)
+    gap = 0.0 if given.violation else float(given.objective - best.value)
+    refuted = gap > max(_REFUTING_GAP, 10 * follower.tie(best))
+    if verdict is None:  # the budget cut the audit short
+        if follower.best is given:
+            return Checked(solution, 0.0 if known else None, thorough=False)
+        corrected = leader.solution(drive(evaluator, leader.position(xu, best)))
+        return Checked(corrected, gap, refuted, thorough=False)
+
+    # Sampling meets an equality only by shrinking onto some point of it, which need not be a good one.
+    if verdict.position.violation or run.has_upper_equalities:
+        with suppress(BudgetSpent):
+            repaired = drive(evaluator, _repaired(leader, verdict.position))
+            verdict = min(verdict, repaired, key=lambda each: each.position.standing)
+    found = leader.solution(verdict.position)
+    if gap <= follower.tie(best) and solution.standing <= found.standing and not given.violation:
+        return Checked(solution, gap)
+    return Checked(found, verdict.gap, refuted)
+
+
+def _repaired(leader: Leader, start: Position) -> Search[Verdict]:
+    noise = yield from leader.landscape().measure_noise(start.upper, leader.follower.rng)
+    end = yield from descend(replace(leader, noise=noise), start, lambda *_: False)
+    return (yield from audit(leader, end.position))
