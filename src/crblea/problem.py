@@ -149,6 +149,8 @@ def _checked(level: Level) -> Level:
 def _checked_bounds(bounds: Any) -> Array:
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    elif isinstance(bounds, zip):
+        bounds = list(bounds)
     try:
         count = len(bounds)
     except TypeError:

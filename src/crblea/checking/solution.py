@@ -1,6 +1,6 @@
 """The check of one of a run's solutions: audit its follower, correct it, and repair what that breaks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -30,7 +30,7 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
     follower = Witness(lower, run.rng, xu, given)
     leader = Leader(upper, follower)
 
-    known, verdict = [], None
+    known, verdict, before = [], None, evaluator.spent
     with suppress(BudgetSpent), evaluator.keeping(1):  # for F at a better answer
         known = drive(evaluator, together(follower.slide(xu, start, FINE) for start in (xl, *hints)))
         here = drive(evaluator, leader.position(xu, known[0]))
@@ -48,7 +48,9 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
     # Sampling meets an equality only by shrinking onto some point of it, which need not be a good one.
     if verdict.position.violation or run.has_upper_equalities:
         with suppress(BudgetSpent):
-            repaired = drive(evaluator, _repaired(leader, verdict.position))
+            latest = evaluator.limit - 2 * (evaluator.spent - before)  # leaves room for another audit
+            repair = _repaired(leader, verdict.position, lambda: evaluator.spent > latest)
+            repaired = drive(evaluator, repair)
             verdict = min(verdict, repaired, key=lambda each: each.position.standing)
     found = leader.solution(verdict.position)
     if gap <= follower.tie(best) and solution.standing <= found.standing and not given.violation:
@@ -56,7 +58,10 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
     return Checked(found, verdict.gap, refuted)
 
 
-def _repaired(leader: Leader, start: Position) -> Search[Verdict]:
+def _repaired(leader: Leader, start: Position, overdue: Callable[[], bool]) -> Search[Verdict]:
+    """A descent of the leader, which stops at a feasible position once it is `overdue`."""
     noise = yield from leader.landscape().measure_noise(start.upper, leader.follower.rng)
-    end = yield from descend(replace(leader, noise=noise), start, lambda *_: False)
+    end = yield from descend(
+        replace(leader, noise=noise), start, lambda here, _: overdue() and not here.violation
+    )
     return (yield from audit(leader, end.position))

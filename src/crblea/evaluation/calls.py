@@ -83,6 +83,8 @@ def _numbers(name: str, role: str, function: Function, xu: Array, xl: Array) -> 
 
 
 def _columns(entries: Any, stack: tuple[int, ...]) -> Any:
+    if any(np.asarray(entry).dtype == bool for entry in entries):
+        raise TypeError  # True would count as 1, and so as violated
     if not stack:
         return np.hstack(entries) if len(entries) else entries
     columns = [np.broadcast_to(entry, stack) if np.ndim(entry) < 2 else entry for entry in entries]

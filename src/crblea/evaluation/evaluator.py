@@ -1,6 +1,8 @@
 """The only way to a user's functions: it counts evaluations, keeps the budget and contains failures."""
 
 import math
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -150,6 +152,12 @@ class Evaluator:
                     f"the {name} level returned NaN, infinity or None at {point}. "
                     "Such points rank last, and Result.failed_evals counts them.",
                     RuntimeWarning,
-                    stacklevel=2,
+                    stacklevel=_depth_of_caller(),
                 )
         return values
+
+
+def _depth_of_caller() -> int:
+    """The `stacklevel` at which a warning names the line that called this package."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
+    return next((depth for depth, name in enumerate(modules, 1) if not name.startswith("crblea.")), 1)

@@ -1,8 +1,9 @@
 """Worker processes, each on a pipe of its own.
 
-An executor's queues and threads cost several times as much a job, and hide which jobs have begun.
+An executor would need the functions sent with every job, and hides which jobs have begun.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -67,7 +68,7 @@ class Processes:
                 if pipe in self._fresh:
                     self._fresh.remove(pipe)
                     pipe.send_bytes(self._function)
-                pipe.send(arguments)
+                pipe.send_bytes(pickle.dumps(arguments))
 
     def _receive(self, pipe: Any) -> Any:
         try:
@@ -83,7 +84,8 @@ def _serve(pipe: Connection, parent: int) -> None:
     with suppress(EOFError, ConnectionError):
         function: Callable[..., Any] = pickle.loads(pipe.recv_bytes())
         while True:
-            pipe.send(function(*pipe.recv()))
+            pipe.send_bytes(pickle.dumps(function(*pipe.recv())))
+    gc.freeze()  # the parent is waiting, and collecting garbage is most of an exit
 
 
 def _end_with(parent: int) -> None:

@@ -42,7 +42,8 @@ class Workers:
         if self.serial or isinstance(workers, ThreadPoolExecutor):
             self._work: Callable[..., Outcome] = partial(_work, self._levels)
         else:
-            self._work = partial(_work_elsewhere, *(_pickled(*each) for each in self._levels.items()))
+            upper, lower = _pickled("upper", problem.upper), _pickled("lower", problem.lower)
+            self._work = partial(_work_elsewhere, upper, lower)
             if self._executor is None:
                 self._processes = Processes(self._count, pickle.dumps(self._work))
 

@@ -1,0 +1,42 @@
+"""The examples and the guide's code run as written, and find the answers that theory gives."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+ROOT = Path(__file__).parents[1]
+
+
+def example(name):
+    return runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")["result"]
+
+
+def test_tolls():
+    # With equal times on all routes, (13 - toll) / 6.5 take the shortcut.
+    result = example("tolls")
+    assert (*result.xu, *result.xl, result.F) == approx((6.5, 2.5, 2.5, 1, 6.5), abs=1e-3)
+
+
+def test_pricing(capsys):
+    assert example("pricing").xu == approx([299 / 7])
+    assert capsys.readouterr().out.count("42.714 and 42.679") == 2
+
+
+@pytest.mark.filterwarnings("ignore:the .* level returned NaN")
+def test_simulator(workdir):
+    # Pigou: the best tax equals the harm.
+    assert example("simulator").xu == approx([4], abs=0.01)
+    logged = (workdir / "simulator.jsonl").read_bytes()
+    assert example("simulator").xu == approx([4], abs=0.01)
+    assert (workdir / "simulator.jsonl").read_bytes() == logged
+
+
+def test_the_guide(workdir):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.DOTALL)
+    exec("\n".join(blocks), names := {})
+    assert (*names["result"].xu, *names["result"].xl, names["result"].F) == approx((6, 3, 18), abs=1e-3)
+    assert names["check"].gap == approx(4)
+    assert (workdir / "convergence.png").exists()

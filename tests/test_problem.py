@@ -1,0 +1,113 @@
+"""Bad input is refused at once, with the level and the variable named."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from posed import counted, plain
+from scipy.optimize import Bounds
+
+from crblea import Budget, Level, Problem, minimize
+
+
+def f(xu, xl):
+    return 0.0
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [[(0, 1), [2, 2]], np.array([[0, 1], [2, 2]]), Bounds([0, 2], [1, 2]), zip([0, 2], [1, 2], strict=True)],
+)
+def test_bounds_may_be_pairs_an_array_or_scipys(bounds):
+    assert Problem(Level(f, bounds), Level(f, Bounds(0, 1))).upper.bounds.tolist() == [[0, 1], [2, 2]]
+
+
+@pytest.mark.parametrize("name", ["upper", "lower"])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bounds": [(0, 1), (0, np.inf)]}, "variable 1 must be finite"),
+        ({"bounds": [(np.nan, 1)]}, "variable 0 must be finite"),
+        ({"bounds": [(0, None)]}, "variable 0 must be finite"),
+        ({"bounds": Bounds([0, 0])}, "variable 0 must be finite"),
+        ({"bounds": [(0, 1), (3, 2)]}, "variable 1 are swapped"),
+        ({"bounds": []}, "bounds are empty"),
+        ({"bounds": None}, "list of .* pairs"),
+        ({"bounds": (0, 1)}, r"variable 0 must be a \(low, high\) pair"),
+        ({"bounds": np.broadcast_to([0, 1], (10**9, 2))}, "limit of 500"),
+        ({"integers": [1]}, "indices 0 to 0, not 1"),
+        ({"integers": [True]}, "not True"),
+        ({"integers": [0], "bounds": [(0.2, 0.8)]}, "variable 0 has no whole value"),
+        ({"constraints": [f, f]}, "constraints must be one function"),
+        ({"objective": None}, "objective must be one function"),
+        ({"maximize": "no"}, "maximize must be True or False"),
+    ],
+)
+def test_a_bad_level_is_named(name, change, message):
+    with pytest.raises((TypeError, ValueError), match=f"{name} level: .*{message}"):
+        replace(plain(), **{name: replace(getattr(plain(), name), **change)})
+
+
+@pytest.mark.parametrize("name", ["upper", "lower"])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"objective": lambda xu, xl: [1, 2]}, "objective must return one number"),
+        ({"objective": lambda xu, xl: "1"}, "objective must return numbers"),
+        ({"objective": lambda xu, xl: {"cost": 1}}, "objective must return numbers"),
+        ({"objective": lambda xu, xl: xu.sum(), "vectorized": True}, r"objective must return shape \(8,\)"),
+        ({"constraints": lambda xu, xl: xu[0] < 1}, "constraints must return numbers"),
+        ({"constraints": lambda xu, xl: [xu[0] < 1, xu[0] - 1]}, "constraints must return numbers"),
+        ({"equalities": lambda xu, xl: np.eye(2)}, "equalities must return a number or a flat list"),
+        (
+            {"constraints": lambda xu, xl: [0] * (2 + int(xl[0] > 0))},
+            "constraints returned . values a point, then",
+        ),
+    ],
+)
+def test_a_wrong_return_is_named_within_the_first_evaluations(name, change, message):
+    problem, calls = counted(plain())
+    with pytest.raises(ValueError, match=f"{name} level: {message}"):
+        minimize(replace(problem, **{name: replace(getattr(problem, name), **change)}))
+    assert sum(calls.values()) <= 16
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"solver": "cmaes"}, "unknown solver 'cmaes'; choose from bl_cmaes"),
+        ({"ranker": "net"}, "unknown ranker 'net'; choose from contrastive"),
+        ({"maxevals": 9}, "maxevals"),
+        ({"max_evals": 1}, "max_evals must be a whole number of at least 2"),
+        ({"seed": -1}, "seed must"),
+        ({"workers": 0}, "workers"),
+        ({"workers": map}, "workers"),
+        ({"callback": 3}, "callback must"),
+        ({"checkpoint": True}, "checkpoint must be a path"),
+        ({"checkpoint": "log", "seed": None}, "needs a fixed seed"),
+        ({"progress": "yes"}, "progress must"),
+    ],
+)
+def test_a_bad_option_is_named_before_any_evaluation(options, message):
+    problem, calls = counted(plain())
+    with pytest.raises((TypeError, ValueError), match=message):
+        minimize(problem, **options)
+    assert not any(calls.values())
+
+
+def test_default_budgets_are_the_papers_at_its_size_and_grow():
+    assert Budget.for_size(2) == Budget.for_size(5) == Budget(2500, 350, 250, 25)
+    assert Budget.for_size(50) == Budget(12500, 1750, 1250, 125)
+
+
+def test_heavy_modules_load_only_when_needed():
+    script = """
+import sys, crblea
+assert not {"scipy", "numba", "torch", "matplotlib", "hydra", "mlflow", "joblib"} & set(sys.modules)
+for max_evals in (2, 5000):
+    crblea.minimize(crblea.benchmark("smd1"), solver="bl_cmaes", ranker=None, max_evals=max_evals)
+assert not {"crblea.local", "crblea.checking", "torch"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,0 +1,70 @@
+"""Files in version 1 of each stored format must open whole in every release. Never regenerate them."""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from crblea import Level, Problem, Result, load_ranker
+from crblea.evaluation.checkpoint import Checkpoint
+from crblea.experiment.records import Record
+
+SAMPLES = Path(__file__).parent / "data" / "version1"
+
+
+def assert_kept(written, stored):
+    """Later versions may add fields, but lose none."""
+    for name, value in stored.items():
+        if name == "result":
+            assert_kept(written[name], value)
+        elif name != "version":
+            assert written[name] == value
+
+
+def test_result():
+    result = Result.load(SAMPLES / "result.json")
+    assert (result.total_evals, result.history[0].lower_evals, result.trainings[0].accuracy) == (
+        7871,
+        420,
+        None,
+    )
+    assert_kept(json.loads(json.dumps(result.to_dict())), json.loads((SAMPLES / "result.json").read_text()))
+
+
+def test_run_record():
+    record = Record.load(SAMPLES / "record.json")
+    assert (record.solver, record.result.total_evals, record.config["max_evals"]) == ("bl_cmaes", 5989, 6000)
+    assert_kept(json.loads(record.to_json()), json.loads((SAMPLES / "record.json").read_text()))
+
+
+@pytest.mark.parametrize(
+    ("name", "scores"),
+    [("ranker.pt", [25.035675, -73.856728]), ("ranker_sliding.pt", [0.04061239, -2453.1497])],
+)
+def test_ranker(name, scores):
+    assert load_ranker(SAMPLES / name)([[0, 0], [1, 2]]) == pytest.approx(scores, rel=1e-4)
+
+
+def test_checkpoint(tmp_path):
+    upper = Level(
+        lambda xu, xl: xu[0] + xl[0],
+        [(0, 4)],
+        integers=[0],
+        maximize=True,
+        constraints=lambda xu, xl: [xu[0] - 3, -xl[0]],
+    )
+    lower = Level(
+        lambda xu, xl: None if xl[0] > 0.8 else xl[0] ** 2,
+        [(0, 1)],
+        equalities=lambda xu, xl: xl[0] - xu[0] / 8,
+    )
+    path = Path(shutil.copy(SAMPLES / "checkpoint.jsonl", tmp_path))
+    _, *entries = map(json.loads, path.read_text().splitlines())
+    assert len(entries) == 22
+    with closing(Checkpoint(path, Problem(upper, lower))) as log:
+        for name, xu, xl, *values in entries:
+            recalled = log.recall(name, np.array(xu), np.array(xl))
+            np.testing.assert_equal([part[0].tolist() for part in recalled], values)
