@@ -74,7 +74,7 @@ def main(solvers):
                 time.sleep(3)  # starting up takes a core
 
     print(
-        "| Solver | Evaluations | One worker, s | Two, s | Speed-up | Its ceiling | Mean batch | Batches of 1 |"
+        "| Solver | Evaluations | One worker, s | Two, s | Speed-up | Ceiling | Mean batch | Batches of 1 |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     for solver, counts in sizes.items():

@@ -1,4 +1,4 @@
-"""Small problems as a user would pose them, for the tests of the library. Their functions take stacked points."""
+"""Small problems as a user would pose them, for the tests of the library."""
 
 import os
 from dataclasses import replace

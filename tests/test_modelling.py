@@ -52,7 +52,7 @@ def test_maximised_values_keep_their_sign(method):
     upper = level(lambda x, y: x[0] * (12 - x[0] - y[0]), [(0, 12)], maximize=True)
     lower = level(lambda x, y: y[0] * (12 - x[0] - y[0]), [(0, 12)], maximize=True)
     result = minimize(Problem(upper, lower), **method)
-    assert (result.F, result.history[-1].F) == approx((18, 18), abs=1e-3)
+    assert approx((18, 18), abs=1e-3) == (result.F, result.history[-1].F)
     assert result.f == lower.objective(result.xu, result.xl) == approx(9, abs=0.2)
     assert 0 <= result.lower_gap < 1e-6
 
@@ -102,7 +102,7 @@ def test_a_level_with_nothing_to_choose(method, upper, lower, F):
         Level(plain().upper.objective, [upper], vectorized=True),
         Level(plain().lower.objective, [lower], vectorized=True),
     )
-    assert minimize(problem, **method).F == approx(F, abs=1e-4)
+    assert approx(F, abs=1e-4) == minimize(problem, **method).F
 
 
 @every_method

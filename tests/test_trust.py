@@ -42,7 +42,7 @@ class Claims(Solver):
 def test_a_false_answer_of_the_follower_is_not_returned(method):
     result = minimize(two_valleys(), **method)
     assert (*result.xl, result.f) == approx((0.8, -0.25), abs=1e-4)
-    assert result.F == approx((result.xu[0] - 0.3) ** 2 + 0.8, abs=1e-4)
+    assert approx((result.xu[0] - 0.3) ** 2 + 0.8, abs=1e-4) == result.F
     assert 0 <= result.lower_gap < 1e-8
 
 
@@ -59,9 +59,9 @@ def test_a_refuted_answer_gives_way_to_an_earlier_true_one():
 def test_the_check_can_be_turned_off_and_a_known_optimum_is_no_proof():
     liar, problem = Claims(((0.3, -0.5),)), two_valleys(optimum=Optimum(-0.5))
     for result in (minimize(two_valleys(), solver=liar, verify=False), minimize(problem, solver=liar)):
-        assert result.lower_gap is None and result.F == approx(-0.5)
+        assert result.lower_gap is None and approx(-0.5) == result.F
     result = minimize(problem, solver=liar, verify=True)
-    assert result.stop_reason == "refuted" and result.F == approx(0.8, abs=1e-5)
+    assert result.stop_reason == "refuted" and approx(0.8, abs=1e-5) == result.F
 
 
 def test_a_constraint_that_the_correction_breaks_is_repaired():
