@@ -98,7 +98,7 @@ class _Descent:
                 self.radius = 0.1
                 continue
             ratio = self.gain(trial) / promised
-            if plan.length < _PRECISION and change < 1e-9 and not (trial if ratio > 0 else here).excess:
+            if plan.length < _PRECISION and change < 1e-9 and ratio < 1.3 and not (trial if ratio > 0 else here).excess:
                 return "converged"
             if ratio < -0.5 and plan.length < 1e-3 and not trial.excess and (yield from self.stiffen(trial)):
                 self.radius = min(self.radius, 3 * plan.length) / 2

@@ -73,16 +73,25 @@ class Follower:
         if not isinstance(start, Point):
             guesses = yield from landscape.points(self.box.snap(np.atleast_2d(start)))
             start = min(guesses, key=lambda guess: guess.objective + 10 * guess.violation)
-        found = yield from sqp(landscape, start, precision, hessian, known)
+        direct = self.kinked and precision < COARSE
+        found = yield from sqp(landscape, start, precision, hessian, known, iterations=3 if direct else None)
         if any(found is each for each in known):
             return found
-        if len(self.free) and precision < COARSE and self.kinked:
-            sigma = max(10 * precision, 0.01 * abs(found.x - start.x).max())
-            point = yield from evolve(landscape, found.point, sigma, precision / 10, self.rng)
-            return Minimum(point, point.objective, stuck=True)
+        if len(self.free) and (direct or (found.stuck and precision < FINE)):
+            sigma = max(10 * precision, 0.1 * abs(found.x - start.x).max())
+            return (yield from self.feel(xu, found.point, sigma, FINE / 10))
         if beyond := (yield from _past_plateau(landscape, found)):
             return (yield from sqp(landscape, beyond, precision, None, known))
         return found
+
+    def feel(self, xu: Array, point: Point, sigma: float, precision: float) -> Search[Minimum]:
+        """The same where derivatives fail. CMA-ES may stop short on a sharp ridge, so SQP follows that."""
+        landscape = self.landscape(xu)
+        point = yield from evolve(landscape, point, sigma, precision, self.rng)
+        if not point.failed:
+            along = yield from sqp((yield from landscape.smooth_part(point)), point, FINE)
+            point = min(point, along.point, key=lambda each: each.standing)
+        return Minimum(point, point.objective, stuck=True)
 
     def walk(self, xu: Array, found: Minimum, precision: float) -> Search[Minimum]:
         """The same in the integer variables, from a minimum in the others."""

@@ -105,14 +105,24 @@ class Landscape:
         kinked = narrow > np.maximum(wide / 30, 1e3 * self.blur(point) + 1e-12)
         return bool((kinked & np.r_[True, point.constraints > -1e-4]).any())
 
+    def smooth_part(self, point: Point) -> Search["Landscape"]:
+        """The same landscape with each variable held that sits on a kink, as under an L1 penalty."""
+        axes = 1e-5 * np.eye(len(self.free))
+        ahead, behind = np.split((yield from self._rises(point, np.vstack([axes, -axes])))[:, 0], 2)
+        return replace(self, free=self.free[ahead + behind < 1e-7])
+
     def measure_noise(self, point: Point, rng: np.random.Generator) -> Search[float]:
-        """The objective's noise beyond rounding, from fourth differences (after Moré and Wild, 2011)."""
-        line = np.outer(np.arange(1, 7), rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
+        """The objective's noise beyond rounding: what a cubic leaves unexplained on a very short line."""
+        places = np.r_[0, np.arange(7) + rng.uniform(0.5, 1.5, 7)]  # uneven, so as not to beat with rounding
+        line = np.outer(places[1:], rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
         for spacing in (1e-7, 1e-5, 1e-3) if len(self.free) and not point.failed else ():
             rises = np.r_[0, (yield from self._rises(point, spacing * line))[:, 0]]
-            if np.count_nonzero(np.diff(rises)) > 3:  # else the values are rounded to fewer digits
-                noise = np.sqrt(np.mean(np.diff(rises, 4) ** 2) / 70)
-                return float(2 * noise) if noise > 10 * self.blur(point) else 0.0
+            if (valid := np.isfinite(rises)).sum() < 6:
+                break
+            if len(set(rises[valid])) > 4:  # else the values are rounded to fewer digits than this line shows
+                powers = np.vander(places[valid], 4)
+                noise = 3 * np.std(rises[valid] - powers @ np.linalg.lstsq(powers, rises[valid])[0])
+                return float(noise) if noise > 20 * self.blur(point) else 0.0
         return 0.0
 
     def _stencil(self, point: Point, last: int, size: float) -> Search[tuple[Array, Array]]:

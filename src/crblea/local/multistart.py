@@ -3,7 +3,6 @@
 import numpy as np
 
 from crblea.local import guesses
-from crblea.local.direct import evolve
 from crblea.local.follower import COARSE, FINE, Follower
 from crblea.local.landscape import Point
 from crblea.local.searches import Search, together
@@ -70,14 +69,13 @@ def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum
 
 def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
     """Find out whether differences can be trusted at this minimum, and finish it without them if not."""
-    landscape, follower.kinked = follower.landscape(xu), False
+    landscape = follower.landscape(xu)
     minimum = yield from follower.slide(xu, minimum.point, FINE, minimum.hessian)
     kink = yield from landscape.has_kink(minimum.point, follower.rng)
     if not kink and not minimum.stuck:
         return minimum
-    point = yield from evolve(landscape, minimum.point, 1e-3, 1e-9, follower.rng)
-    evolved = Minimum(point, point.objective, stuck=True)
-    follower.kinked = kink or follower.prefers(evolved, minimum)
+    evolved = yield from follower.feel(xu, minimum.point, 1e-2, 1e-9)
+    follower.kinked |= kink or follower.prefers(evolved, minimum)
     return evolved if follower.kinked else minimum
 
 

@@ -62,7 +62,7 @@ def sqp(
         promised = weight * max(point.excess - remaining, 0) - model.objective.gradient @ step
         length = abs(step).max()
         least = 4 * (landscape.noise + np.spacing(abs(point.objective)))
-        flat = steepness < 1e-9 and abs(model.objective.hessian).max() < 1e-5
+        flat = steepness < 1e-9 and abs(model.objective.hessian).max() < 1e-7
         if not point.violation and (flat or promised <= least or length < abs(widths[0]) / 30):
             if curvature.inherited and abs(model.objective.hessian @ step).max() > 1e-2 * max(steepness, 1):
                 curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong

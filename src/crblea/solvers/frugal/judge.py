@@ -48,7 +48,7 @@ class Judge:
         audits = 0
         while ends and audits < _MOST_AUDITS:
             end, *ends = sorted(ends, key=lambda each: each.standing)
-            if self._verdict is None or beats(end.position, self.elite, 1e-8):
+            if self._verdict is None or self._contends(end):
                 audits += 1
                 ends += yield from self._contest(end)
             elif end.status != "abandoned":
@@ -65,6 +65,11 @@ class Judge:
             if verdict.moved:
                 self.ends.clear()
             yield from self.confirm((yield from self._accept(here, verdict)))
+
+    def _contends(self, end: End) -> bool:
+        """Whether an end beats the elite, or equals it elsewhere: its follower may have a tie to offer."""
+        new = end.status != "abandoned" and all(abs(end.x - each.x).max() > 0.1 for each in self.ends)
+        return beats(end.position, self.elite, -1e-8 if new and self.leader.follower.multimodal else 1e-8)
 
     def _contest(self, end: End) -> Search[list[End]]:
         kinked = self.leader.follower.kinked
@@ -87,7 +92,7 @@ class Judge:
 
         end = yield from walk(end, self.leader.box.steps, neighbour)
         if end.status == "stuck" or (yield from self.leader.landscape().has_kink(end.position.upper, self.run.rng)):
-            end = End((yield from self.scout.evolve(end.position, 1e-4 if self._descent else 0.1)), "converged")
+            end = End((yield from self.scout.evolve(end.position, 1e-3 if self._descent else 0.1)), "converged")
             self.log("evolved", end.position)
             self._show(end.position)
         return end
@@ -106,7 +111,7 @@ class Judge:
             self._add_end(best)
             return []
         starts = [best]
-        if verdict.refuted and len(audited.rivals) < MOST_RIVALS:
+        if verdict.refuted and not self.leader.follower.kinked and len(audited.rivals) < MOST_RIVALS:
             starts.append(self.leader.against(audited, [*audited.rivals, best.answer]))
         return (yield from together(self.settle(each, fresh=False) for each in starts))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from crblea.cma import CMA, population_size
 from crblea.local.audit import beats
-from crblea.local.follower import COARSE, FINE
+from crblea.local.follower import FINE
 from crblea.local.leader import Leader, Position
 from crblea.local.searches import Search, together
 from crblea.population import Population, feasible_first
@@ -68,7 +68,7 @@ class Scout:
         noise = 1e-7 if self.leader.follower.kinked else 1e-12 + self.leader.noise
         best, idle = None, 0
         while spread > 1e-8 and idle < 15 + 2 * box.size and run.evaluator.counts["upper"] < run.budget.upper:
-            found = yield from self._generation(search, float(np.clip(0.01 * spread, FINE / 10, COARSE / 2)))
+            found = yield from self._generation(search, FINE / 2)
             idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
             best = min(best or found[0], found[0], key=lambda each: each.standing)
             spread = cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max())

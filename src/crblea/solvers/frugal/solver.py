@@ -70,7 +70,8 @@ class Frugal(Solver):
         if judge.elite.violation:
             return fruitless < 2 * self.patience
         rounds = self.patience * min(2 + len(judge.ends), 8) / 5
-        return fruitless < rounds and spent < rounds * _EVALS_A_VARIABLE * len(judge.elite.z)
+        size = len(judge.elite.z)
+        return fruitless < rounds and spent < rounds * 16 * size * max(size, 6)
 
 
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:

@@ -1,0 +1,107 @@
+"""Each part of `frugal` on a problem that needs it. Optima are published or follow from the formulas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from crblea import Level, Optimum, Problem, benchmark, minimize
+from crblea.benchmarks.scoring import score
+from crblea.local.landscape import Point
+from crblea.local.sqp import Minimum
+from crblea.solvers import Frugal
+from crblea.solvers.frugal.memory import Memory
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+BOX = [(-3, 4)] * 2
+TURN = np.array([[0.8, 0.6], [-0.6, 0.8]])
+
+
+def leader(x, y):
+    """Least, if y = x, at x = (0.5, 0.25) with 0.625."""
+    return ((x - [1, 0.5]) ** 2).sum() + y @ y
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ClarkWesterberg1988",  # a vertex at the edge of where the follower is feasible
+        "Bard1988Ex1",  # two local optima of the leader
+        "Bard1991Ex1",  # the follower is indifferent only at the optimum
+        "MitsosBarton2006Ex314",  # the follower jumps between minima at the optimum
+        "smd4_rotated",  # the leader gains from the follower's local minima
+        "smd6_rotated",  # a whole line of best answers
+        "smd10",  # separate feasible regions at both levels
+    ],
+)
+def test_it_solves_blind_and_stops_by_itself(name):
+    problem = benchmark(name)
+    result = minimize(problem.blind(), solver="frugal", seed=100)
+    assert score(problem, result, blind=True).solved
+    assert result.stop_reason == "converged"
+
+
+def test_the_optimum_steers_nothing():
+    problem = benchmark("smd2")
+    misled = replace(problem, optimum=Optimum(-50.0, 7.0, np.ones(2), np.ones(3)), name="other")
+    assert minimize(misled, solver="frugal").history == minimize(problem.blind(), solver="frugal").history
+
+
+def test_of_two_best_answers_it_takes_the_leaders():
+    follower = Level(lambda x, y: (y[0] ** 2 - 1) ** 2, [(-2, 2)])
+    for sign in (1, -1):
+        upper = Level(lambda x, y, sign=sign: x[0] ** 2 - sign * y[0], [(-1, 2)])
+        assert minimize(Problem(upper, follower), solver="frugal").xl == pytest.approx([sign], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("f", "F"),
+    [
+        (lambda x, y: abs(TURN @ (y - x)) @ [1, 5], 0.625),
+        (lambda x, y: ((y - x) ** 2).sum() / 2 + 0.6 * abs(y).sum(), 0.08),  # y shrinks x toward 0 by 0.6
+        (lambda x, y: ((y - x) ** 4).sum(), 0.625),
+    ],
+    ids=["turned kink", "lasso", "flat minimum"],
+)
+def test_it_falls_back_where_the_followers_derivatives_mislead(f, F):
+    result = minimize(Problem(Level(leader, BOX), Level(f, BOX)), solver=Frugal(patience=0))
+    assert result.F == pytest.approx(F, abs=1e-3)
+
+
+def test_it_finds_a_kink_of_the_leader():
+    upper = Level(lambda x, y: abs(TURN @ (x - [1, 0.5])).sum() + 0.3 * y @ y, BOX)
+    result = minimize(Problem(upper, Level(lambda x, y: ((y - x) ** 2).sum(), BOX)), solver="frugal")
+    assert_allclose(result.xu, [1, 0.5], atol=1e-5)
+
+
+def test_audits_keep_it_from_exploiting_a_local_minimum():
+    problem = benchmark("MitsosBarton2006Ex314")
+    trusting = minimize(problem.blind(), solver=Frugal(audits=False), seed=100, verify=False)
+    assert trusting.F < problem.optimum.F - 0.1
+
+
+def test_restarts_find_what_one_descent_misses():
+    problem = benchmark("Bard1988Ex1").blind()
+    assert minimize(problem, solver=Frugal(patience=0), seed=100).F == pytest.approx(25)
+    assert minimize(problem, solver=Frugal(), seed=100).F == pytest.approx(17)
+
+
+def test_without_descents_it_still_solves_but_spends_more():
+    full, ablated = (minimize(benchmark("smd1"), solver=Frugal(descent=flag), seed=100) for flag in (True, False))
+    assert full.stop_reason == ablated.stop_reason == "optimum"
+    assert full.total_evals < ablated.total_evals
+
+
+def test_memory_predicts_a_linear_response():
+    rng, memory = np.random.default_rng(0), Memory()
+    for xu in rng.random((20, 2)):
+        memory.add(xu, Minimum(Point(TURN @ xu + 0.1, 0.0, 0.0, np.empty(0)), 0.0))
+    assert_allclose(memory.recall(np.array([0.4, 0.7]))[0], TURN @ [0.4, 0.7] + 0.1, atol=1e-3)
+
+
+@pytest.mark.parametrize("settings", [{"patience": -1}, {"patience": 1.5}, {"audits": "no"}])
+def test_senseless_settings_are_named(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        Frugal(**settings)
