@@ -3,7 +3,7 @@
     python scripts/workers.py [SOLVER ...]
 
 Each run is a fresh process, timed from before `import crblea` until `minimize` returns. The functions
-sleep, so all runs go at once, a few seconds apart. It takes as long as the longest: about five minutes.
+sleep, so all runs go at once, a few seconds apart. It takes as long as the longest: about eight minutes.
 """
 
 import json
@@ -63,6 +63,7 @@ def in_fresh_process(solver, workers):
 
 
 def main(solvers):
+    from crblea.experiment.records import solver_title
     from crblea.solvers import SOLVERS
 
     sizes = {solver: batch_sizes(solver) for solver in solvers or SOLVERS}
@@ -84,7 +85,7 @@ def main(solvers):
         evals = sum(size * count for size, count in counts.items())
         turns = sum((size + 1) // 2 * count for size, count in counts.items())
         print(
-            f"| {solver} | {one['evals']:,} | {one['seconds']:.1f} | {two['seconds']:.1f} "
+            f"| {solver_title(solver)} | {one['evals']:,} | {one['seconds']:.1f} | {two['seconds']:.1f} "
             f"| {one['seconds'] / two['seconds']:.2f} | {evals / turns:.2f} "
             f"| {evals / counts.total():.1f} | {counts[1] / counts.total():.0%} |"
         )

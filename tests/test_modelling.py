@@ -145,3 +145,11 @@ def test_every_budget_gives_a_true_result_within_it(method):
 def test_a_constraint_may_be_a_number_a_list_or_an_array(form):
     upper = Level(plain().upper.objective, [(-2, 2)], constraints=lambda xu, xl: form(xu[0] - 0.25))
     assert minimize(Problem(upper, plain().lower)).xu == approx([0.25])
+
+
+@every_method
+@pytest.mark.parametrize(("penalty", "edge"), [(1e10, 0.2), (1e100, 1.2)])
+def test_a_huge_penalty_over_most_of_the_box_is_not_taken_for_the_unit(method, penalty, edge):
+    lower = level(lambda x, y: np.where(y[0] < edge, penalty, (y[0] - x[0]) ** 2), [(-2, 2)])
+    result = minimize(Problem(plain().upper, lower), max_evals=4000, **method)
+    assert result.xl[0] == approx(max(edge, result.xu[0]), abs=1e-3) and result.lower_gap < 1e-3

@@ -11,12 +11,12 @@ import numpy as np
 
 from crblea.evaluation.calls import Outputs, call
 from crblea.evaluation.checkpoint import Checkpoint
-from crblea.evaluation.units import Box, Scale, Values
+from crblea.evaluation.units import Box, Scale, Values, ordinary
 from crblea.evaluation.workers import Workers
 from crblea.problem import Array, Problem
 
-_PROBE_GROUPS = 2
-_PROBE_GROUP_SIZE = 4
+_GROUP_SIZE = 4
+_GROUPS = np.repeat([0, 1], _GROUP_SIZE)  # of one round of probes; a group shares its xu
 _PROBE_ROUNDS = 10
 
 
@@ -70,17 +70,19 @@ class Evaluator:
 
     def find_units(self, rng: np.random.Generator, follower_of: Array | None = None) -> None:
         """Learn how much each function varies from a few random points; or only the follower's, at one xu."""
-        groups = np.arange(_PROBE_GROUPS * _PROBE_GROUP_SIZE) // _PROBE_GROUP_SIZE
         for name in ("lower", "upper") if follower_of is None else ("lower",):
-            for _ in range(_PROBE_ROUNDS):  # more than one only where most evaluations fail
-                xu = self.upper_box.uniform(rng, len(groups))
+            samples, usable = [], np.empty(0, dtype=bool)
+            for _ in range(_PROBE_ROUNDS):  # more than one only where most evaluations fail or are penalised
+                xu = self.upper_box.uniform(rng, len(_GROUPS))
                 if name == "lower":  # a part of f that depends on xu alone is no concern of the follower
-                    xu = xu[groups] if follower_of is None else np.tile(follower_of, (len(groups), 1))
-                xl = self.lower_box.uniform(rng, len(groups))
-                outputs = self._outputs(name, xu, xl)
-                valid = np.isfinite(self._contain_failures(name, xu, xl, outputs).violation)
-                self.scales[name].fit(outputs, groups if name == "lower" else 0 * groups)
-                if valid.sum() > _PROBE_GROUPS:
+                    xu = xu[_GROUPS] if follower_of is None else np.tile(follower_of, (len(_GROUPS), 1))
+                xl = self.lower_box.uniform(rng, len(_GROUPS))
+                samples.append(self._outputs(name, xu, xl))
+                usable = np.r_[usable, self._contain_failures(name, xu, xl, samples[-1]).violation < np.inf]
+                outputs = self._stacked(name, samples)
+                groups = np.arange(len(usable)) // _GROUP_SIZE * (name == "lower")
+                self.scales[name].fit(outputs, groups)
+                if np.count_nonzero(usable & ordinary(outputs.objective)) > 2:
                     break
 
     def _values(self, name: str, xu: Array, xl: Array) -> Values:

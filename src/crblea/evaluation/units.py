@@ -11,6 +11,8 @@ from crblea.problem import Array, Level
 _ROUNDING = 1e-9
 # How far inside an inequality, as a share of its spread, a local solver aims.
 _MARGIN = 1e-11
+# A value is taken for a penalty if it is this large, and this many times the next smaller one.
+_PENALTY, _LEAP = 1e6, 1e4
 
 
 class Box:
@@ -120,13 +122,21 @@ class Scale:
             return Values(objective, np.add.reduce(abs(excess) + excess, axis=1) / 2, aims)
 
 
+def ordinary(values: Array) -> Array:
+    """Which values are neither failures nor penalties, such as 1e20 returned for an unwanted point."""
+    sizes = np.unique(abs(values[np.isfinite(values) & (values != 0)]))
+    leaps = sizes[1:] / _LEAP > sizes[:-1]
+    penalties = sizes[(sizes >= _PENALTY) & np.r_[len(sizes) == 1, leaps][: len(sizes)]]
+    return abs(values) < penalties.min(initial=np.inf)
+
+
 def _spread(values: Array, groups: Array) -> float:
-    """The lower quartile of the gaps between values, which huge penalties do not sway.
+    """The lower quartile of the gaps between ordinary values.
 
     Rounded to a power of two, so that scaling a value and scaling it back loses nothing.
     """
-    finite = np.isfinite(values)
-    values, groups = values[finite], groups[finite]
+    kept = ordinary(values)
+    values, groups = values[kept], groups[kept]
     gaps = abs(values[:, None] - values)[groups[:, None] == groups]
     gaps = gaps[gaps > 0] if gaps.any() else abs(values[values != 0])
     return float(2 ** np.round(np.log2(np.quantile(gaps, 0.25, method="lower")))) if gaps.size else 1.0
