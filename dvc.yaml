@@ -15,7 +15,6 @@ stages:
       - src/crblea/cma.py
       - src/crblea/evaluation
       - src/crblea/files.py
-      - src/crblea/local
       - src/crblea/optimize.py
       - src/crblea/population.py
       - src/crblea/problem.py
@@ -193,6 +192,8 @@ stages:
     deps:
       - runs/library.sha256
       - conf/solver/frugal.yaml
+      - src/crblea/checking
+      - src/crblea/local
       - src/crblea/solvers/frugal
     params: [runs.frugal, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
@@ -203,6 +204,8 @@ stages:
     deps:
       - runs/library.sha256
       - conf/solver/frugal.yaml
+      - src/crblea/checking
+      - src/crblea/local
       - src/crblea/solvers/frugal
     params: [runs.frugal_ablations, ablation_seeds, problems, overrides, small, small_setting, suites, frugal_ablations]
     outs:
@@ -213,6 +216,8 @@ stages:
     deps:
       - runs/library.sha256
       - conf/solver/bl_cmaes.yaml
+      - src/crblea/checking
+      - src/crblea/local
       - src/crblea/solvers/bl_cmaes.py
     params: [runs.bl_cmaes_compared, seeds, problems, overrides, small, small_setting, suites, variants]
     outs:
@@ -223,6 +228,8 @@ stages:
     deps:
       - runs/library.sha256
       - conf/solver/scipy_nested.yaml
+      - src/crblea/checking
+      - src/crblea/local
       - src/crblea/solvers/scipy_nested.py
     params: [runs.scipy_nested, scipy_seeds, problems, overrides, small, small_setting, suites, variants]
     outs:

@@ -2,7 +2,7 @@
 
 seeds: 21 # 0 to 20
 scipy_seeds: 3 # for the nested SciPy loop, which is slow
-ablation_seeds: 21
+ablation_seeds: 7
 problems: null # how many of each suite; null: all
 overrides: [] # for every run
 
@@ -17,6 +17,9 @@ small_setting:
 
 # A label, and the overrides that change one part of frugal.
 frugal_ablations:
+  no descent: [solver.descent=false]
+  no audits: [solver.audits=false]
+  no restarts: [solver.patience=0]
   no screening: [solver.screening=false]
 
 variants:

@@ -67,7 +67,7 @@ def test_of_two_best_answers_it_takes_the_leaders():
 )
 def test_it_falls_back_where_the_followers_derivatives_mislead(f, F):
     result = minimize(Problem(Level(leader, BOX), Level(f, BOX)), solver=Frugal(patience=0))
-    assert result.F == pytest.approx(F, abs=1e-3)
+    assert pytest.approx(F, abs=1e-3) == result.F
 
 
 def test_it_finds_a_kink_of_the_leader():
@@ -84,12 +84,14 @@ def test_audits_keep_it_from_exploiting_a_local_minimum():
 
 def test_restarts_find_what_one_descent_misses():
     problem = benchmark("Bard1988Ex1").blind()
-    assert minimize(problem, solver=Frugal(patience=0), seed=100).F == pytest.approx(25)
-    assert minimize(problem, solver=Frugal(), seed=100).F == pytest.approx(17)
+    assert pytest.approx(25) == minimize(problem, solver=Frugal(patience=0), seed=100).F
+    assert pytest.approx(17) == minimize(problem, solver=Frugal(), seed=100).F
 
 
 def test_without_descents_it_still_solves_but_spends_more():
-    full, ablated = (minimize(benchmark("smd1"), solver=Frugal(descent=flag), seed=100) for flag in (True, False))
+    full, ablated = (
+        minimize(benchmark("smd1"), solver=Frugal(descent=flag), seed=100) for flag in (True, False)
+    )
     assert full.stop_reason == ablated.stop_reason == "optimum"
     assert full.total_evals < ablated.total_evals
 

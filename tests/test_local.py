@@ -117,7 +117,9 @@ def test_a_known_hessian_saves_evaluations():
     costs = []
     for hessian in (first.hessian, None):
         before = task.evaluator.spent
-        assert_allclose(task.y(task.run(sqp(task.landscape, task.at(0.752, 0.751), FINE, hessian))), 1, atol=1e-4)
+        assert_allclose(
+            task.y(task.run(sqp(task.landscape, task.at(0.752, 0.751), FINE, hessian))), 1, atol=1e-4
+        )
         costs.append(task.evaluator.spent - before)
     assert costs[0] < costs[1]
 
@@ -144,7 +146,9 @@ def test_integers_are_traded_along_a_constraint():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_multistart_finds_all_of_himmelblaus_minima_to_be_equal(seed):
-    task = Task(lambda y: (y[0] ** 2 + y[1] - 11) ** 2 + (y[0] + y[1] ** 2 - 7) ** 2, [(-5, 5)] * 2, seed=seed)
+    task = Task(
+        lambda y: (y[0] ** 2 + y[1] - 11) ** 2 + (y[0] + y[1] ** 2 - 7) ** 2, [(-5, 5)] * 2, seed=seed
+    )
     minima = task.run(multistart(task.follower, XU, [], rounds=12))
     published = np.array([(3, 2), (-2.805118, 3.131312), (-3.779310, -3.283186), (3.584428, -1.848126)])
     assert len(minima) >= 3

@@ -49,7 +49,8 @@ def follower_gap(problem: Problem, xu: Array, xl: Array) -> float:
 
     level = problem.lower
     limits = level.constraints
-    samples = np.random.default_rng(0).uniform(*level.bounds.T, (_SAMPLES, problem.n))
+    low, high = level.bounds.T
+    samples = np.random.default_rng(0).uniform(low, high, (_SAMPLES, problem.n))
     stacked = np.tile(xu, (_SAMPLES, 1))
     excess = np.maximum(limits(stacked, samples), 0).sum(axis=1) if limits else np.zeros(_SAMPLES)
     leading = samples[np.lexsort((level.objective(stacked, samples), excess))[: _STARTS // 2]]

@@ -25,7 +25,9 @@ class Verdict(NamedTuple):
     minima: list[Minimum]
 
 
-def audit(leader: Leader, here: Position, rounds: int = THOROUGH, known: Sequence[Minimum] = ()) -> Search[Verdict]:
+def audit(
+    leader: Leader, here: Position, rounds: int = THOROUGH, known: Sequence[Minimum] = ()
+) -> Search[Verdict]:
     follower = leader.follower
     minima = yield from multistart(follower, here.x, [here.answer, *here.rivals, *known], rounds)
     refuted = follower.prefers(minima[0], here.answer)
@@ -35,7 +37,11 @@ def audit(leader: Leader, here: Position, rounds: int = THOROUGH, known: Sequenc
     if not refuted:
         options = [leader.against(here, ()), *(each for each in options if beats(each, here, 1e-9))]
     best = min(options, key=lambda each: each.standing)
-    gap = 0.0 if best.answer.point.violation else max(0.0, best.answer.point.objective - minima[0].point.objective)
+    gap = (
+        0.0
+        if best.answer.point.violation
+        else max(0.0, best.answer.point.objective - minima[0].point.objective)
+    )
     return Verdict(best, gap, refuted, bool(abs(best.answer.x - here.answer.x).max() > COARSE), minima)
 
 
@@ -43,4 +49,4 @@ def beats(one: Position, other: Position, margin: float) -> bool:
     """Whether `one` is better for the leader by more than the margin."""
     if one.violation or other.violation:
         return one.violation < 0.99 * other.violation
-    return one.F < other.F - margin
+    return other.F - margin > one.F

@@ -41,7 +41,9 @@ def evolve(
         cma.tell(samples, np.array([order]), size // 2, _ONLY)
         first, last = points[order[0]], points[order[-1]]
         best = min(best, first, key=lambda point: point.standing)
-        flat = first.violation == last.violation and not last.objective - first.objective > landscape.blur(best)
+        flat = first.violation == last.violation and not last.objective - first.objective > landscape.blur(
+            best
+        )
         if flat or cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max()) < precision:
             break
     return best

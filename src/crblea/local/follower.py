@@ -58,7 +58,9 @@ class Follower:
         known: Sequence[Minimum] = (),
     ) -> Search[Minimum]:
         """A local minimum in all variables, from an evaluated point or the best of some stacked guesses."""
-        return (yield from self.walk(xu, (yield from self.slide(xu, start, precision, hessian, known)), precision))
+        return (
+            yield from self.walk(xu, (yield from self.slide(xu, start, precision, hessian, known)), precision)
+        )
 
     def slide(
         self,

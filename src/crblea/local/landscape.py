@@ -11,6 +11,7 @@ from crblea.local.searches import Search
 from crblea.problem import Array
 
 _ROUNDING = float(np.finfo(float).eps)
+_CLIFF = 1e50  # a rise that only a penalty makes, and whose square might overflow
 _BATCH = 2000  # points at once, which bounds the memory that a large Hessian's stencil takes
 
 
@@ -153,8 +154,8 @@ class Landscape:
         return np.where(abs(reached - 0.5) <= 0.5, size, np.copysign(size, 0.5 - point.x[self.free]))
 
     def _rises(self, point: Point, steps: Array) -> Search[Array]:
-        """How the objective and constraints change over each step; NaN where the evaluation fails."""
+        """How the objective and constraints change over each step; NaN at a failure or a cliff."""
         values = yield from self.values(self.moved(point.x, steps))
         rises = np.concatenate([values.objective[:, None], values.constraints], axis=1) - point.columns
-        rises[values.violation == np.inf] = np.nan
+        rises[~(abs(rises).max(axis=1) < _CLIFF)] = np.nan
         return rises

@@ -90,7 +90,11 @@ class Leader:
         """The same position with these rivals."""
 
         def gap(rival: Minimum) -> float:
-            if rival.point.violation or here.answer.point.violation or abs(rival.x - here.answer.x).max() < COARSE:
+            if (
+                rival.point.violation
+                or here.answer.point.violation
+                or abs(rival.x - here.answer.x).max() < COARSE
+            ):
                 return _NO_THREAT
             return here.answer.value - rival.value - (self.follower.tie(rival) + INDIFFERENCE) / 2
 
@@ -128,7 +132,9 @@ class Leader:
             own = np.nan_to_num(low.objective, posinf=0)
             gaps = [np.where(each.violation > 0, _NO_THREAT, own - each.objective) for each in rest]
             violation = high.violation + low.violation + sum(np.maximum(gap - 1e-10, 0) for gap in gaps)
-            return Values(high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps]))
+            return Values(
+                high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps])
+            )
 
         return (yield from self._answered(replace(upper, values=values), z))
 
@@ -164,7 +170,9 @@ class Leader:
         """Tasks close by show how xl moves with xu. The model is as if f were |xl - slopes·xu|²/2."""
         own, steps = self.follower.free, np.copysign(1e-4, 0.5 - here.x)
         moves = np.diag(steps)[self.box.steps == 0]
-        answers = yield from together(self.follower.slide(here.x + move, here.answer.x, FINE) for move in moves)
+        answers = yield from together(
+            self.follower.slide(here.x + move, here.answer.x, FINE) for move in moves
+        )
         shifts = np.reshape([each.x[own] - here.answer.x[own] for each in answers], (len(moves), len(own)))
         bends = np.hstack([-shifts.T / steps[self.box.steps == 0], np.eye(len(own))])
         unconstrained = here.answer.point._replace(constraints=np.empty(0))

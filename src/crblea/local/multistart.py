@@ -21,13 +21,16 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
         minima = _distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
         improved = before and follower.prefers(minima[0], before[0]) and _apart(minima[0].x, before)
         fruitless = 0 if improved else fruitless + 1
-        if fruitless >= min(max(_levels(minima), min(len(minima), 3)), 5):
+        if fruitless >= _patience(minima):
             break
     follower.multimodal |= len(minima) > 1
-    leading = [each for each in minima[:8] if each.standing <= (minima[0].standing[0], minima[0].value + 1e-4)]
-    finish = [_unstuck if rounds > 1 and each is minima[0] else _polished for each in leading]
-    polished = yield from together(f(follower, xu, each) for f, each in zip(finish, leading))
-    minima = _distinct(polished + minima[len(leading) :])
+    best = minima[0]
+    tied = [each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + 1e-4)]
+    finish = _unstuck if rounds > 1 else _polished
+    polished = yield from together(
+        [finish(follower, xu, best), *(_polished(follower, xu, each) for each in tied)]
+    )
+    minima = _distinct(polished + minima[len(polished) :])
     follower.remember(minima[0])
     return minima
 
@@ -53,7 +56,9 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
     order = np.argsort(-guesses.isolation(np.array([point.x for point in ranked])), kind="stable")
     starts = [ranked[index] for index in order if _apart(ranked[index].x, minima)][: 1 if others else 2]
     searches = [follower.solve(xu, start, COARSE, known=minima) for start in starts]
-    searches += [follower.solve(xu, min(each, key=_standing), COARSE, minima[0].hessian, minima) for each in others]
+    searches += [
+        follower.solve(xu, min(each, key=_standing), COARSE, minima[0].hessian, minima) for each in others
+    ]
     if relax and sample[0].constraints.size:
         # Where f is least without its constraints lies beyond any gap between feasible regions.
         relaxed = Point(lowest.x, lowest.objective, np.inf if lowest.failed else 0, np.empty(0))
@@ -95,7 +100,8 @@ def _distinct(minima: list[Minimum]) -> list[Minimum]:
     return kept
 
 
-def _levels(minima: list[Minimum]) -> int:
-    """How many different values the minima have."""
+def _patience(minima: list[Minimum]) -> int:
+    """The rounds in a row that may find nothing better: one a value that the minima take, more for ties."""
     values = np.sort([each.value for each in minima if not each.point.violation])
-    return 1 + int(np.count_nonzero(np.diff(values) > 1e-5)) + any(each.point.violation for each in minima)
+    levels = 1 + np.count_nonzero(np.diff(values) > 1e-5) + (len(values) < len(minima))
+    return min(max(int(levels), min(len(minima), 3)), 5)

@@ -73,7 +73,11 @@ def sqp(
         if better is None:
             stuck = length > max(precision, 1e3 * abs(widths[0])) and promised > 1e-10 and not point.violation
             return _minimum(point, multipliers, curvature.hessian)._replace(stuck=stuck)
-        if not multipliers.any() and not point.violation and point.objective - better.objective > 0.6 * promised:
+        if (
+            not multipliers.any()
+            and not point.violation
+            and point.objective - better.objective > 0.6 * promised
+        ):
             better = yield from _extended(landscape, point, better)
         taken = abs(better.x - point.x).max()
         settled = max(length, taken) < precision and promised < 100 * precision**2 and not better.violation
@@ -106,7 +110,10 @@ class _Curvature:
         """The quadratic model at x, given the forward differences there and their widths."""
         steepness = float(np.linalg.norm(slopes[0]))
         if self._last is not None:
-            self._learn(x - self._last[0], slopes[0] - self._last[1][0] + self.multipliers @ (slopes - self._last[1])[1:])
+            self._learn(
+                x - self._last[0],
+                slopes[0] - self._last[1][0] + self.multipliers @ (slopes - self._last[1])[1:],
+            )
         elif not self.inherited:
             self.hessian = np.eye(len(x)) * (steepness or 1e-6) / _FIRST_STEP
         self._last = x, slopes
@@ -119,7 +126,10 @@ class _Curvature:
         elif not self.inherited and step @ change > 0:
             # BFGS is slow to unlearn a curvature that is too high, as after a start on a wall.
             ratio = (step @ change) / (step @ self.hessian @ step)
-            self.hessian, self._scaled = self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio), True
+            self.hessian, self._scaled = (
+                self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio),
+                True,
+            )
         self.hessian = updated(self.hessian, step, change)
 
 
@@ -135,7 +145,9 @@ class _Model:
     def step(self, constraints: Array) -> Step:
         count, limits = len(constraints), np.concatenate([-constraints, self._room])
         found = self.objective.minimum(self._rows, limits) or self._least_violating(limits)
-        return Step(found.x, found.multipliers[:count]) if found else Step(0 * self._rows[-1], 0 * constraints)
+        return (
+            Step(found.x, found.multipliers[:count]) if found else Step(0 * self._rows[-1], 0 * constraints)
+        )
 
     def _least_violating(self, limits: Array) -> Step | None:
         """The constraints cannot all be met: let one costly variable loosen them."""
@@ -173,6 +185,8 @@ def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:
     """The step was too cautious: lengthen it while that pays."""
     while True:
         farther = np.clip(start.x + 3 * (best.x - start.x), 0, 1)
-        if (farther == best.x).all() or (trial := (yield from landscape.at(farther))).standing >= best.standing:
+        if (farther == best.x).all() or (
+            trial := (yield from landscape.at(farther))
+        ).standing >= best.standing:
             return best
         best = trial

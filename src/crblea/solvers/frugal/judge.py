@@ -1,6 +1,4 @@
 """Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
-import os
-import numpy as np
 
 from crblea.local.audit import THOROUGH, Verdict, audit, beats
 from crblea.local.descent import MOST_RIVALS, End, Outlook, descend
@@ -9,9 +7,9 @@ from crblea.local.leader import Position
 from crblea.local.searches import Search, together
 from crblea.problem import Array
 from crblea.run import Run
+from crblea.solvers.frugal.ends import Ends
 from crblea.solvers.frugal.scouting import Scout
 
-_NEAR = 0.01
 _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 
 
@@ -20,26 +18,23 @@ class Judge:
         self.run, self.scout, self.leader = run, scout, scout.leader
         self._descent, self._rounds = descent, THOROUGH if audits else 0
         self.elite = first
-        self.ends: list[Position] = []  # local optima of the leader, best first
+        self.ends = Ends()
         self._verdict: Verdict | None = None  # on the elite
-        self._show_elite()
-
-    def log(self, what, p=None):
-        if os.environ.get("FLOG"):
-            e=self.run.evaluator
-            print(e.spent, what, e.upper_box.to_user(p.x).round(6), e.lower_box.to_user(p.answer.x).round(6), f"F={p.F*e.scales['upper'].unit:.9g} f={p.answer.value*e.scales['lower'].unit:.8g} ex={p.excess:.2g}", len(p.rivals) or "")
+        self._shown, self._solution = first, self.leader.solution(first)
+        run.report(self._solution)
 
     def settle(self, start: Position, radius: float = 0.2, fresh: bool = True) -> Search[End]:
-        """Descend from a start, unless that is soon seen to lead nowhere new."""
-        self.log("start", start)
-        if self._leads_to_known_end(start, start.z):
+        """Descend from a start, unless that leads nowhere new. A `fresh` start has had no audit."""
+        if self.ends.attract(start, start.z):
             return End(start, "abandoned")
-        if not start.rivals and (better := (yield from self.leader.follower.challenger(start.x, start.answer, ()))):
+        follower = self.leader.follower
+        if fresh and (better := (yield from follower.challenger(start.x, start.answer, ()))):
             start = yield from self.leader.position(start.x, better)
-        if fresh and self.leader.follower.multimodal and beats(start, self.elite, 1e-3):  # too good to be true?
+        if fresh and follower.multimodal and beats(start, self.elite, 1e-3):  # too good to be true?
             start = (yield from audit(self.leader, start, min(self._rounds, 1))).position
-        end = (yield from descend(self.leader, start, self._watch, radius)) if self._descent else End(start, "stuck")
-        self.log(f"end {end.status}", end.position)
+        end = End(start, "stuck")
+        if self._descent:
+            end = yield from descend(self.leader, start, self._watch, radius)
         self._show(end.position)
         return end
 
@@ -52,7 +47,7 @@ class Judge:
                 audits += 1
                 ends += yield from self._contest(end)
             elif end.status != "abandoned":
-                self._add_end(end.position)
+                self.ends.add(end.position)
         self._show_elite()
 
     def doubt(self) -> Search[None]:
@@ -60,7 +55,6 @@ class Judge:
         if self._verdict is not None and len(self._verdict.minima) > 2:
             here = self.elite
             verdict = yield from audit(self.leader, here, self._rounds, self._verdict.minima)
-            self.log(f"doubt {verdict.refuted} {verdict.moved}", verdict.position)
             self._verdict = None
             if verdict.moved:
                 self.ends.clear()
@@ -68,20 +62,20 @@ class Judge:
 
     def _contends(self, end: End) -> bool:
         """Whether an end beats the elite, or equals it elsewhere: its follower may have a tie to offer."""
-        new = end.status != "abandoned" and all(abs(end.x - each.x).max() > 0.1 for each in self.ends)
+        new = end.status != "abandoned" and self.ends.apart(end.x, 0.1)
         return beats(end.position, self.elite, -1e-8 if new and self.leader.follower.multimodal else 1e-8)
 
     def _contest(self, end: End) -> Search[list[End]]:
+        """Audit an end, and finish it if it stands. Returns the ends that its refutation leads to."""
         kinked = self.leader.follower.kinked
         verdict = yield from audit(self.leader, end.position, self._rounds)
         if not verdict.moved:
             end = end._replace(position=verdict.position)
-            if self.leader.follower.kinked and not kinked:  # the descent has trusted derivatives that it should not
+            if self.leader.follower.kinked and not kinked:  # the descent was misled
                 end = yield from self.settle(verdict.position)
             end = yield from self._finish(end)
             if end.position is not verdict.position:
                 verdict = yield from audit(self.leader, end.position, self._rounds)
-        self.log(f"audit {verdict.refuted} {verdict.moved}", verdict.position)
         return (yield from self._accept(end.position, verdict))
 
     def _finish(self, end: End) -> Search[End]:
@@ -91,9 +85,10 @@ class Judge:
             return (yield from self.settle((yield from self.scout.visit(xu))))
 
         end = yield from walk(end, self.leader.box.steps, neighbour)
-        if end.status == "stuck" or (yield from self.leader.landscape().has_kink(end.position.upper, self.run.rng)):
-            end = End((yield from self.scout.evolve(end.position, 1e-3 if self._descent else 0.1)), "converged")
-            self.log("evolved", end.position)
+        kink = self.leader.landscape().has_kink(end.position.upper, self.run.rng)
+        if end.status == "stuck" or (yield from kink):
+            spread = 1e-3 if self._descent else 0.1
+            end = End((yield from self.scout.evolve(end.position, spread)), "converged")
             self._show(end.position)
         return end
 
@@ -103,12 +98,12 @@ class Judge:
         if self._verdict is None or best.standing <= self.elite.standing:
             self.elite, self._verdict = best, verdict
         if verdict.refuted and verdict.moved:
-            self.run.refuted += audited.answer.value - best.answer.value > 1e-6
+            self.run.refuted += int(audited.answer.value - best.answer.value > 1e-6)
             self.scout.memory.clear()
         self.scout.memory.add(best.x, best.answer)
         self._show_elite()
         if not verdict.moved:
-            self._add_end(best)
+            self.ends.add(best)
             return []
         starts = [best]
         if verdict.refuted and not self.leader.follower.kinked and len(audited.rivals) < MOST_RIVALS:
@@ -116,25 +111,15 @@ class Judge:
         return (yield from together(self.settle(each, fresh=False) for each in starts))
 
     def _watch(self, here: Position, outlook: Outlook) -> bool:
-        self.log(f"   step {outlook.change:.2g}", here)
         self.scout.memory.add(here.x, here.answer)
         self._show(here)
-        if self._leads_to_known_end(here, outlook.target):
+        if self.ends.attract(here, outlook.target):
             return True
-        if self._verdict is not None and not self.elite.violation and here.F - 10 * outlook.change > self.elite.F:
-            self._add_end(here)
-            return True
-        return False
-
-    def _leads_to_known_end(self, here: Position, target: Array) -> bool:
-        near = max(_NEAR, 0.1 * abs(target - here.z).max())
-        return any(abs(end.z - target).max() < near and end.standing <= here.standing and end.F <= here.F for end in self.ends)
-
-    def _add_end(self, end: Position) -> None:
-        ends, self.ends = sorted([*self.ends, end], key=lambda each: each.standing), []
-        for each in ends:
-            if all(abs(each.x - better.x).max() > 2 * _NEAR for better in self.ends):
-                self.ends.append(each)
+        has_elite = self._verdict is not None and not self.elite.violation
+        hopeless = has_elite and here.F - 10 * outlook.change > self.elite.F
+        if hopeless:
+            self.ends.add(here)
+        return hopeless
 
     def _show(self, position: Position) -> None:
         """Report a position as the best so far if it looks so, before it has been audited."""

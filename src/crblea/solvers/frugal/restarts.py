@@ -1,5 +1,5 @@
 """Where to descend from next. Each kind of start finds optima that the others miss."""
-import os
+
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,6 @@ from crblea.local.leader import Position
 from crblea.local.searches import Search, together
 from crblea.problem import Array
 from crblea.solvers.frugal.judge import Judge
-OFF=os.environ.get("OFF","").split(",")
 
 _DRAWS = 32
 
@@ -36,13 +35,13 @@ class Restarts:
             self._freed = judge.elite
             kinds.append(self._unconstrained)
         self._rounds += 1
-        return together(kind() for kind in kinds if kind.__name__[1:] not in OFF)
+        return together(kind() for kind in kinds)
 
     def _unexplored(self) -> Search[End]:
         """Far from all that was tried, with a fresh look at the follower."""
         centre, room = self._farthest(self.rng.random((30, self.m)))
         start = yield from self.scout.best_of(self.rng.normal(centre, min(0.1, room / 4), (_DRAWS, self.m)))
-        if "fresh" not in OFF: start = (yield from audit(self.leader, start, rounds=1)).position
+        start = (yield from audit(self.leader, start, rounds=1)).position
         return (yield from self.judge.settle(start))
 
     def _hop(self) -> Search[End]:
@@ -78,9 +77,8 @@ class Restarts:
 
     def _new(self, samples: Array) -> Array:
         """The samples that lie at no known end, or all if none is left."""
-        ends = np.array([each.x for each in (self.judge.elite, *self.judge.ends)])
-        new = abs(np.clip(samples, 0, 1)[:, None] - ends).max(axis=2).min(axis=1) > 0.02
-        return samples[new] if new.any() else samples
+        new = [self.judge.ends.apart(xu) for xu in np.clip(samples, 0, 1)]
+        return samples[new] if any(new) else samples
 
     def _farthest(self, samples: Array) -> tuple[Array, float]:
         """The sample farthest from every start and end so far, and that distance."""

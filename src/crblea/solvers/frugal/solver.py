@@ -17,15 +17,13 @@ from crblea.solvers.frugal.memory import Memory
 from crblea.solvers.frugal.restarts import Restarts
 from crblea.solvers.frugal.scouting import Scout, Screening
 
-_EVALS_A_VARIABLE = 100  # what a fruitless round is expected to cost
-
 
 @dataclass(frozen=True)
 class Frugal(Solver):
     """Ours, and the default of `minimize`.
 
     Args:
-        patience: The most rounds of restarts in a row that may find nothing better. Raise it for a leader
+        patience: About how many rounds of restarts in a row may find nothing better. Raise it for a leader
             with many local optima; 0 makes the search local.
         descent: Ablation; if False, CMA-ES takes the place of the descent on a local model.
         audits: Ablation; if False, the follower's local minima are trusted.
@@ -48,30 +46,37 @@ class Frugal(Solver):
         leader, first = yield from _first_position(run)
         memory = Memory()
         memory.add(first.x, first.answer)
-        selector = ranker.selector(run) if ranker else Screening(run, memory) if self.screening else Selector()
-        judge = Judge(run, Scout(run, leader, memory, selector), first, descent=self.descent, audits=self.audits)
+        selector = (
+            ranker.selector(run) if ranker else Screening(run, memory) if self.screening else Selector()
+        )
+        judge = Judge(
+            run, Scout(run, leader, memory, selector), first, descent=self.descent, audits=self.audits
+        )
         restarts = Restarts(judge)
 
         yield from judge.confirm([(yield from judge.settle(first))])
-        while True:
-            before, fruitless, since = judge.elite, 0, run.evaluator.spent
-            while not _changed(judge.elite, before) and self._hopeful(judge, fruitless, run.evaluator.spent - since):
-                if run.evaluator.counts["upper"] >= run.budget.upper:
-                    return "upper_budget"
+        fruitless, since = 0, run.evaluator.spent
+        while run.evaluator.counts["upper"] < run.budget.upper:
+            before, hopeful = judge.elite, self._hopeful(judge, fruitless, run.evaluator.spent - since)
+            if hopeful:
                 yield from judge.confirm((yield from restarts.round()))
-                fruitless += 1
-            if not _changed(judge.elite, before):
+            else:
                 yield from judge.doubt()
-            if not _changed(judge.elite, before):
+            if beats(judge.elite, before, 1e-6) or beats(before, judge.elite, 1e-6):
+                fruitless, since = 0, run.evaluator.spent
+            elif hopeful:
+                fruitless += 1
+            else:
                 return "converged"
+        return "upper_budget"
 
     def _hopeful(self, judge: Judge, fruitless: int, spent: int) -> bool:
         """Whether to restart again: the more local optima there are, the longer, unless rounds are dear."""
         if judge.elite.violation:
             return fruitless < 2 * self.patience
-        rounds = self.patience * min(2 + len(judge.ends), 8) / 5
-        size = len(judge.elite.z)
-        return fruitless < rounds and spent < rounds * 16 * size * max(size, 6)
+        rounds, size = self.patience * min(2 + len(judge.ends), 8) / 5, len(judge.elite.z)
+        usual_cost = 16 * size * max(size, 6)
+        return fruitless < rounds and spent < rounds * usual_cost
 
 
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
@@ -80,7 +85,3 @@ def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first
-
-
-def _changed(elite: Position, before: Position) -> bool:
-    return beats(elite, before, 1e-6) or beats(before, elite, 1e-6)
