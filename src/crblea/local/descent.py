@@ -115,6 +115,10 @@ class _Descent:
             bent = self.planner.corrected(plan, self.here, trial, trial.z[self.landscape.free])
             if bent is not None:
                 trial = max(trial, (yield from self.follow(bent)), key=self.gain)
+        elif self.gain(trial) < 0 and plan.frees:  # stop just short of the switch
+            trial = max(
+                trial, (yield from self.follow(plan._replace(step=0.9999 * plan.step))), key=self.gain
+            )
         if self.gain(trial) > 0 or trial.standing < self.best.standing:
             rival = yield from self.leader.follower.challenger(trial.x, trial.answer, trial.rivals)
             if rival is not None:

@@ -15,6 +15,7 @@ from crblea.local.sqp import Minimum, sqp
 from crblea.population import Solution
 from crblea.problem import Array
 
+_WIDEST_GAP = 1e12  # a penalty in f can make one so wide that it would overflow
 _NO_THREAT = -1.0  # the gap of a rival that is infeasible, or has merged with the answer
 
 
@@ -96,7 +97,8 @@ class Leader:
                 or abs(rival.x - here.answer.x).max() < COARSE
             ):
                 return _NO_THREAT
-            return here.answer.value - rival.value - (self.follower.tie(rival) + INDIFFERENCE) / 2
+            allowed = (self.follower.tie(rival) + INDIFFERENCE) / 2
+            return min(max(here.answer.value - rival.value - allowed, -_WIDEST_GAP), _WIDEST_GAP)
 
         return here._replace(rivals=tuple(rivals), gaps=tuple(map(gap, rivals)))
 
@@ -130,7 +132,12 @@ class Leader:
             others = [np.hstack([z[:, : self.box.size], np.tile(xl, (len(z), 1))]) for xl in answers]
             high, low, *rest = yield from together([upper.values(z), *map(lower.values, [z, *others])])
             own = np.nan_to_num(low.objective, posinf=0)
-            gaps = [np.where(each.violation > 0, _NO_THREAT, own - each.objective) for each in rest]
+            gaps = [
+                np.where(
+                    each.violation > 0, _NO_THREAT, np.clip(own - each.objective, -_WIDEST_GAP, _WIDEST_GAP)
+                )
+                for each in rest
+            ]
             violation = high.violation + low.violation + sum(np.maximum(gap - 1e-10, 0) for gap in gaps)
             return Values(
                 high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps])

@@ -80,7 +80,7 @@ def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]
     if not kink and not minimum.stuck:
         return minimum
     evolved = yield from follower.feel(xu, minimum.point, 1e-2, 1e-9)
-    follower.kinked |= kink or follower.prefers(evolved, minimum)
+    follower.kinked |= bool(kink or follower.prefers(evolved, minimum))
     return evolved if follower.kinked else minimum
 
 

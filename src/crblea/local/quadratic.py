@@ -42,7 +42,7 @@ class Quadratic:
         target = np.zeros(len(self._centre) + 1)
         target[-1] = 1
         try:
-            weights, residual = nnls(-np.vstack([whitened.T, np.minimum(room / depth, 1e8)]), target)
+            weights, residual = nnls(-np.vstack([whitened.T, np.minimum(room, 1e8 * depth) / depth]), target)
         except RuntimeError:  # out of iterations
             return None
         if residual < 1e-6:

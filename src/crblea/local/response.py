@@ -28,6 +28,7 @@ class Plan(NamedTuple):
     gain: float
     excess: float
     indifferent: bool  # whether it takes the follower to be indifferent along some direction
+    frees: bool  # whether it ends where one of the follower's multipliers has just fallen to zero
     multipliers: Array  # of the rows of `Response.jacobian`
     price: float  # the sum of those that belong to the leader's constraints
 
@@ -130,6 +131,9 @@ class Response:
             gain=-float(move @ (self.gradient + hessian @ move / 2)),
             excess=float((upper + self._upper @ move).max(initial=0)),
             indifferent=bool(x[-2] > 1e-9 * abs(move).max() + 1e-13),
+            frees=bool(
+                ((shares + change @ x < 1e-6 * shares) & (values + gradients @ move > -_ACTIVE)).any()
+            ),
             multipliers=np.concatenate([of_upper, (plus - minus) / self._stiffness, of_lower]),
             price=float(of_upper.sum()),
         )

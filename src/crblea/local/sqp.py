@@ -14,6 +14,7 @@ from crblea.local.searches import Search
 from crblea.problem import Array
 
 _FIRST_STEP = 0.2
+_FLAT = 3e-9  # the slope along which a linear follower is indifferent
 _SAME = 0.01  # the distance at which a search is taken to end in a known minimum
 
 
@@ -58,26 +59,23 @@ def sqp(
         remaining = (point.constraints + slopes[1:] @ step).max(initial=0)
         curvature.multipliers = multipliers if remaining < 1e-9 else 0 * multipliers
 
-        weight = max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12)
-        promised = weight * max(point.excess - remaining, 0) - model.objective.gradient @ step
-        length = abs(step).max()
-        least = 4 * (landscape.noise + np.spacing(abs(point.objective)))
-        flat = steepness < 1e-9 and abs(model.objective.hessian).max() < 1e-7
-        if not point.violation and (flat or promised <= least or length < abs(widths[0]) / 30):
-            if curvature.inherited and abs(model.objective.hessian @ step).max() > 1e-2 * max(steepness, 1):
-                curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong
-                continue
-            return _minimum(point, multipliers, curvature.hessian)
+        weight = float(max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12))
+        promised = weight * max(point.excess - remaining, 0) - float(model.objective.gradient @ step)
+        length, pull = abs(step).max(), model.objective.hessian @ step  # the slope that no constraint holds
+        flat = abs(pull).max() < _FLAT and abs(curvature.hessian).max() < 1e-7
+        unseen = promised <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
+        if not point.violation and (flat or unseen or length < abs(widths[0]) / 30):
+            if not curvature.inherited or abs(pull).max() < 1e-2 * max(steepness, 1):
+                return _minimum(point, multipliers, curvature.hessian)
+            curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong
+            continue
 
         better = yield from _line_search(landscape, model, point, step, weight, promised)
         if better is None:
             stuck = length > max(precision, 1e3 * abs(widths[0])) and promised > 1e-10 and not point.violation
             return _minimum(point, multipliers, curvature.hessian)._replace(stuck=stuck)
-        if (
-            not multipliers.any()
-            and not point.violation
-            and point.objective - better.objective > 0.6 * promised
-        ):
+        cautious = pull @ step > 0.5 * promised and point.objective - better.objective > 0.6 * promised
+        if cautious and not point.violation:
             better = yield from _extended(landscape, point, better)
         taken = abs(better.x - point.x).max()
         settled = max(length, taken) < precision and promised < 100 * precision**2 and not better.violation

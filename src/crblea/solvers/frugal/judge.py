@@ -5,6 +5,7 @@ from crblea.local.descent import MOST_RIVALS, End, Outlook, descend
 from crblea.local.direct import walk
 from crblea.local.leader import Position
 from crblea.local.searches import Search, together
+from crblea.local.sqp import Minimum
 from crblea.problem import Array
 from crblea.run import Run
 from crblea.solvers.frugal.ends import Ends
@@ -22,6 +23,11 @@ class Judge:
         self._verdict: Verdict | None = None  # on the elite
         self._shown, self._solution = first, self.leader.solution(first)
         run.report(self._solution)
+
+    @property
+    def minima(self) -> list[Minimum]:
+        """The follower's local minima at the elite's xu, best first."""
+        return [] if self._verdict is None else self._verdict.minima
 
     def settle(self, start: Position, radius: float = 0.2, fresh: bool = True) -> Search[End]:
         """Descend from a start, unless that leads nowhere new. A `fresh` start has had no audit."""
@@ -52,9 +58,9 @@ class Judge:
 
     def doubt(self) -> Search[None]:
         """Audit the elite once more, if its follower has minima enough to hide a better one."""
-        if self._verdict is not None and len(self._verdict.minima) > 2:
+        if len(self.minima) > 2:
             here = self.elite
-            verdict = yield from audit(self.leader, here, self._rounds, self._verdict.minima)
+            verdict = yield from audit(self.leader, here, self._rounds, self.minima)
             self._verdict = None
             if verdict.moved:
                 self.ends.clear()

@@ -7,6 +7,7 @@ import numpy as np
 from crblea.local import guesses
 from crblea.local.audit import audit
 from crblea.local.descent import End, descend
+from crblea.local.follower import FINE
 from crblea.local.leader import Position
 from crblea.local.searches import Search, together
 from crblea.problem import Array
@@ -21,7 +22,7 @@ class Restarts:
         self.rng, self.m = judge.run.rng, judge.leader.box.size
         self._tried = [judge.elite.x]
         self._rounds = 0
-        self._freed: Position | None = None
+        self._elite: Position | None = None  # of the last round
 
     def round(self) -> Search[list[End]]:
         """One descent of each kind that applies, all together."""
@@ -31,9 +32,11 @@ class Restarts:
             kinds.append(self._recombined)
         if not self._rounds or follower.multimodal or follower.box.steps.any():
             kinds.append(self._shortcut)
-        if judge.elite is not self._freed and (judge.elite.upper.constraints > -1e-6).any():
-            self._freed = judge.elite
-            kinds.append(self._unconstrained)
+        if judge.elite is not self._elite:
+            self._elite = judge.elite
+            kinds.append(self._tempting)
+            if (judge.elite.upper.constraints > -1e-6).any():
+                kinds.append(self._unconstrained)
         self._rounds += 1
         return together(kind() for kind in kinds)
 
@@ -67,6 +70,19 @@ class Restarts:
         z = np.concatenate([box.snap(self.rng.random(box.size)) for box in (self.leader.box, follower.box)])
         answers = [each.x for each in follower.landmarks[:3]] if self._rounds > 1 else []
         return (yield from self.judge.settle((yield from self.leader.shortcut(z, answers))))
+
+    def _tempting(self) -> Search[End]:
+        """The follower's other minimum that suits the leader best, moved to where the follower takes it."""
+        elite, follower = self.judge.elite, self.leader.follower
+        moves = np.diag(follower.box.steps)[follower.box.steps > 0]
+        beside = [xl for move in (*moves, *-moves) if abs((xl := elite.answer.x + move) - 0.5).max() <= 0.5]
+        others = yield from together(follower.slide(elite.x, xl, FINE) for xl in beside)
+        others += [each for each in self.judge.minima if follower.prefers(elite.answer, each)]
+        options = yield from together(self.leader.position(elite.x, each, [elite.answer]) for each in others)
+        best = min([elite, *options], key=lambda each: each.F)
+        if best is elite:
+            return End(elite, "abandoned")
+        return (yield from self.judge.settle(best, fresh=False))
 
     def _unconstrained(self) -> Search[End]:
         """Where the leader would go without its constraints: that crosses gaps between feasible regions."""

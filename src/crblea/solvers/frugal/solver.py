@@ -30,7 +30,7 @@ class Frugal(Solver):
         screening: Ablation; if False, samples of xu are not screened by F at the predicted xl.
     """
 
-    patience: int = 5
+    patience: int = 4
     descent: bool = True
     audits: bool = True
     screening: bool = True
