@@ -127,4 +127,4 @@ def test_it_moves_to_where_an_integer_follower_gives_the_answer_it_wants():
 def test_a_huge_penalty_overflows_nothing():
     upper = Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)])
     lower = Level(lambda x, y: 1e300 if y[0] < 0.2 else (y[0] - x[0]) ** 2, [(-2, 2)])
-    assert minimize(Problem(upper, lower), solver="frugal", seed=100).F == pytest.approx(0.5, abs=1e-6)
+    assert pytest.approx(0.5, abs=1e-6) == minimize(Problem(upper, lower), solver="frugal", seed=100).F

@@ -37,12 +37,9 @@ def audit(
     if not refuted:
         options = [leader.against(here, ()), *(each for each in options if beats(each, here, 1e-9))]
     best = min(options, key=lambda each: each.standing)
-    gap = (
-        0.0
-        if best.answer.point.violation
-        else max(0.0, best.answer.point.objective - minima[0].point.objective)
-    )
-    return Verdict(best, gap, refuted, bool(abs(best.answer.x - here.answer.x).max() > COARSE), minima)
+    answer = best.answer.point
+    gap = 0.0 if answer.violation else max(0.0, answer.objective - minima[0].point.objective)
+    return Verdict(best, gap, refuted, bool(abs(answer.x - here.answer.x).max() > COARSE), minima)
 
 
 def beats(one: Position, other: Position, margin: float) -> bool:

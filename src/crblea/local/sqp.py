@@ -62,7 +62,8 @@ def sqp(
         weight = float(max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12))
         promised = weight * max(point.excess - remaining, 0) - float(model.objective.gradient @ step)
         length, pull = abs(step).max(), model.objective.hessian @ step  # the slope that no constraint holds
-        flat = abs(pull).max() < _FLAT and abs(curvature.hessian).max() < 1e-7
+        linear = abs(curvature.hessian).max() < 1e-7 and (length > 1e-2 or steepness > 1e-6)
+        flat = linear and abs(pull).max() < _FLAT
         unseen = promised <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
         if not point.violation and (flat or unseen or length < abs(widths[0]) / 30):
             if not curvature.inherited or abs(pull).max() < 1e-2 * max(steepness, 1):

@@ -26,7 +26,7 @@ class Frugal(Solver):
         patience: About how many rounds of restarts in a row may find nothing better. Raise it for a leader
             with many local optima; 0 makes the search local.
         descent: Ablation; if False, CMA-ES takes the place of the descent on a local model.
-        audits: Ablation; if False, the follower's local minima are trusted.
+        audits: Ablation; if False, an end becomes the elite with no search for a better follower.
         screening: Ablation; if False, samples of xu are not screened by F at the predicted xl.
     """
 
@@ -46,12 +46,9 @@ class Frugal(Solver):
         leader, first = yield from _first_position(run)
         memory = Memory()
         memory.add(first.x, first.answer)
-        selector = (
-            ranker.selector(run) if ranker else Screening(run, memory) if self.screening else Selector()
-        )
-        judge = Judge(
-            run, Scout(run, leader, memory, selector), first, descent=self.descent, audits=self.audits
-        )
+        selector = Screening(run, memory) if self.screening else Selector()
+        scout = Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
+        judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
         restarts = Restarts(judge)
 
         yield from judge.confirm([(yield from judge.settle(first))])
