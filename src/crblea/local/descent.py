@@ -65,8 +65,9 @@ class _Descent:
     def run(self, watch: Watcher) -> Search[Status]:
         planner = self.planner
         for _ in range(50 + 10 * len(self.landscape.free)):
-            here, plan = self.here, planner.plan(self.here)
-            if plan is None or planner.radius < _LAST_RADIUS:
+            if (here := self.here).upper.failed:
+                return "converged"
+            if planner.radius < _LAST_RADIUS or (plan := planner.plan(here)) is None:
                 break
             promised = planner.promise(here, plan)
             if promised < self.blur + 1e-4 * planner.weight * here.excess:
@@ -144,7 +145,8 @@ class _Descent:
             self.here = self.best = yield from leader.position(here.x, rival, [*here.rivals, here.answer])
         else:
             self.here = leader.against(here, [*here.rivals, rival])
-        self.planner.model = yield from leader.response(self.here, self.traced)
+        if not self.here.upper.failed:
+            self.planner.model = yield from leader.response(self.here, self.traced)
 
     def retraced(self, plan: Plan, trial: Position, promised: float) -> Search[bool]:
         """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""

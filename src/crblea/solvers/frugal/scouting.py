@@ -66,8 +66,9 @@ class Scout:
         cma = CMA(start.x, np.eye(box.size), spread, (box.low, box.high, box.steps), run.rng)
         search = UpperSearch(cma, population_size(box.size), box.size)
         noise = 1e-7 if self.leader.follower.kinked else 1e-12 + self.leader.noise
-        best, idle = None, 0
-        while spread > 1e-8 and idle < 15 + 2 * box.size and run.evaluator.counts["upper"] < run.budget.upper:
+        best, idle, counts = None, 0, run.evaluator.counts
+        limit = (counts["upper"] + run.budget.upper) / 2  # half of what is left stays for restarts
+        while spread > 1e-8 and idle < 15 + 2 * box.size and counts["upper"] < limit:
             found = yield from self._generation(search, FINE / 2)
             idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
             best = min(best or found[0], found[0], key=lambda each: each.standing)
