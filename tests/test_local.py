@@ -124,6 +124,12 @@ def test_a_known_hessian_saves_evaluations():
     assert costs[0] < costs[1]
 
 
+def test_a_hessian_from_the_bottom_of_a_quartic_does_not_hide_its_slope():
+    task = Task(lambda y: ((y - 0.5) ** 4).sum(), [(0, 1)] * 2)
+    found = task.run(sqp(task.landscape, task.at(0.51, 0.495), FINE, 1e-9 * np.eye(2)))
+    assert_allclose(task.y(found), 0.5, atol=2e-4)
+
+
 def test_searches_find_the_same_together_as_alone():
     task = Task(rosenbrock, [(-2, 2)] * 2)
     starts = task.rng.random((3, 2))

@@ -64,6 +64,9 @@ def sqp(
         length, pull = abs(step).max(), model.objective.hessian @ step  # the slope that no constraint holds
         linear = abs(curvature.hessian).max() < 1e-7 and (length > 1e-2 or steepness > 1e-6)
         flat = linear and abs(pull).max() < _FLAT
+        if flat and length > 1e-2:  # the bottom of a quartic has no curvature either, but it has walls
+            far = yield from landscape.at(landscape.moved(point.x, step))
+            flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.blur(point)
         unseen = promised <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
         if not point.violation and (flat or unseen or length < abs(widths[0]) / 30):
             if not curvature.inherited or abs(pull).max() < 1e-2 * max(steepness, 1):
