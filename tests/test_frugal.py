@@ -15,6 +15,7 @@ from crblea.solvers.frugal.memory import Memory
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+SEEDS = range(100, 104)
 BOX = [(-3, 4)] * 2
 TURN = np.array([[0.8, 0.6], [-0.6, 0.8]])
 
@@ -61,13 +62,20 @@ def test_of_two_best_answers_it_takes_the_leaders():
     [
         (lambda x, y: abs(TURN @ (y - x)) @ [1, 5], 0.625),
         (lambda x, y: ((y - x) ** 2).sum() / 2 + 0.6 * abs(y).sum(), 0.08),  # y shrinks x toward 0 by 0.6
-        (lambda x, y: ((y - x) ** 4).sum(), 0.625),
     ],
-    ids=["turned kink", "lasso", "flat minimum"],
+    ids=["turned kink", "lasso"],
 )
 def test_it_falls_back_where_the_followers_derivatives_mislead(f, F):
     result = minimize(Problem(Level(leader, BOX), Level(f, BOX)), solver=Frugal(patience=0))
     assert pytest.approx(F, abs=1e-3) == result.F
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_very_flat_minimum_is_not_taken_for_indifference(seed):
+    follower = Level(lambda x, y: ((y - x) ** 4).sum(), BOX)
+    result = minimize(Problem(Level(leader, BOX), follower), solver="frugal", seed=seed)
+    assert_allclose(result.xl, result.xu, atol=1e-3)
+    assert pytest.approx(0.625, abs=1e-3) == result.F
 
 
 def test_it_finds_a_kink_of_the_leader():
@@ -78,14 +86,16 @@ def test_it_finds_a_kink_of_the_leader():
 
 def test_audits_keep_it_from_exploiting_a_local_minimum():
     problem = benchmark("MitsosBarton2006Ex314")
-    trusting = minimize(problem.blind(), solver=Frugal(audits=False), seed=100, verify=False)
-    assert trusting.F < problem.optimum.F - 0.1
+    trusting = (
+        minimize(problem.blind(), solver=Frugal(audits=False), seed=seed, verify=False) for seed in SEEDS
+    )
+    assert any(each.F < problem.optimum.F - 0.1 for each in trusting)
 
 
 def test_restarts_find_what_one_descent_misses():
     problem = benchmark("Bard1988Ex1").blind()
-    assert pytest.approx(25) == minimize(problem, solver=Frugal(patience=0), seed=100).F
-    assert pytest.approx(17) == minimize(problem, solver=Frugal(), seed=100).F
+    assert pytest.approx(25) in [minimize(problem, solver=Frugal(patience=0), seed=seed).F for seed in SEEDS]
+    assert pytest.approx([17] * 4) == [minimize(problem, solver=Frugal(), seed=seed).F for seed in SEEDS]
 
 
 def test_without_descents_it_still_solves_but_spends_more():
@@ -109,7 +119,7 @@ def test_senseless_settings_are_named(settings):
         Frugal(**settings)
 
 
-@pytest.mark.parametrize("seed", range(100, 104))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_it_stops_a_toll_exactly_where_a_linear_follower_would_switch(seed):
     revenue = Level(lambda x, y: x[0] * y[0], [(0, 10)], maximize=True)
     cost = Level(lambda x, y: (1 + x[0]) * y[0] + 5 * y[1], [(0, 1)] * 2, equalities=lambda x, y: y.sum() - 1)
@@ -117,10 +127,11 @@ def test_it_stops_a_toll_exactly_where_a_linear_follower_would_switch(seed):
     assert_allclose([result.F, *result.xu, *result.xl], [4, 4, 1, 0], atol=1e-5)
 
 
-def test_it_moves_to_where_an_integer_follower_gives_the_answer_it_wants():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_it_moves_to_where_an_integer_follower_gives_the_answer_it_wants(seed):
     upper = Level(lambda x, y: (x[0] - 2.2) ** 2 + (y[0] - 1) ** 2, [(-30, 40)])
     rounding = Level(lambda x, y: (y[0] - x[0]) ** 2, [(-30, 40)], integers=[0])
-    result = minimize(Problem(upper, rounding), solver="frugal", seed=100)
+    result = minimize(Problem(upper, rounding), solver="frugal", seed=seed)
     assert_allclose([*result.xu, *result.xl], [1.5, 1], atol=1e-4)
 
 

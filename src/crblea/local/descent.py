@@ -50,7 +50,7 @@ def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2
         start = yield from leader.restored(start.z)  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
         return End(start, "converged")
-    planner = Planner((yield from leader.response(start, leader.follower.kinked)), radius)
+    planner = Planner(start, (yield from leader.response(start, leader.follower.kinked)), radius)
     descent = _Descent(leader, start, planner)
     status = yield from descent.run(watch)
     return End(descent.best, status)
@@ -63,7 +63,7 @@ class _Descent:
         self.traced = leader.follower.kinked
 
     def run(self, watch: Watcher) -> Search[Status]:
-        planner = self.planner
+        planner, start = self.planner, self.here
         for _ in range(50 + 10 * len(self.landscape.free)):
             if (here := self.here).upper.failed:
                 return "converged"
@@ -81,6 +81,8 @@ class _Descent:
             if trial is None or (yield from self.retraced(plan, trial, promised)):
                 continue
             ratio = self.gain(trial) / promised
+            if here is start and trial.excess < 0.1 * here.excess:
+                ratio = max(ratio, 0.5)  # at F's own minimum, no slope tells what feasibility is worth
             finished = plan.length < _PRECISION and change < 1e-9 and ratio < 1.3
             if finished and not (trial if ratio > 0 else here).excess:
                 return "converged"

@@ -12,10 +12,11 @@ _NOISE = 1e-7  # an excess that small comes from the follower's inexact answer
 
 
 class Planner:
-    def __init__(self, model: Response, radius: float) -> None:
+    def __init__(self, start: Position, model: Response, radius: float) -> None:
         self.model, self.radius = model, radius
         self.weight = 0.0  # of the constraints, in the merit function
-        self._hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * self._steepness
+        scale = max(self._steepness, min(start.excess, 1e-3))  # an infeasible start may be F's own minimum
+        self._hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * scale
         self._guessed = True  # whether the hessian has yet to learn its scale
         self._firmness = _FIRMNESS
 
