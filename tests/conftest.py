@@ -34,18 +34,16 @@ def command(workdir, capsys):
 
 
 @pytest.fixture
-def start(workdir):
-    """Starts `python -m crblea` in a process group of its own, as a shell would."""
+def spawn(workdir):
+    """Starts a command in a process group of its own, as a shell would."""
     started = []
 
     def in_foreground():
         os.setsid()
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # ignored if the tests themselves run in the background
 
-    def call(*arguments, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        line = [sys.executable, "-m", "crblea", *arguments]
-        started.append(subprocess.Popen(line, preexec_fn=in_foreground, **pipes, **options))
+    def call(line, **options):
+        started.append(subprocess.Popen(line, preexec_fn=in_foreground, **options))
         return started[-1]
 
     yield call
@@ -53,3 +51,14 @@ def start(workdir):
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
             process.communicate()
+
+
+@pytest.fixture
+def start(spawn):
+    """Starts `python -m crblea`, with its output piped."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+
+    def call(*arguments, **options):
+        return spawn([sys.executable, "-m", "crblea", *arguments], **pipes, **options)
+
+    return call

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import sys
 import time
 from dataclasses import replace
@@ -65,16 +64,14 @@ minimize(wrapped(patchy(), slow), workers=int(sys.argv[1]), checkpoint="log", ma
 @pytest.mark.parametrize(
     ("workers", "signals"), [(1, [signal.SIGKILL]), (2, [signal.SIGKILL, signal.SIGINT])], ids=["one", "two"]
 )
-def test_real_signals(workers, signals, workdir):
+def test_real_signals(workers, signals, workdir, spawn):
     calls = workdir / "calls"
     calls.touch()
     (workdir / "script.py").write_text(SCRIPT)  # with no `if __name__ == "__main__"`
     start = partial(
-        subprocess.Popen,
+        spawn,
         [sys.executable, "-W", "ignore", "script.py", str(workers)],
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
-        start_new_session=True,
-        preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
     )
     for turn, number in enumerate(signals, 1):
         process = start()

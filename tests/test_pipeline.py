@@ -128,11 +128,11 @@ def test_the_small_setting_makes_every_output_and_reruns_only_what_changed(clone
 
 
 @pytest.mark.skipif(os.name == "nt", reason="signals a process group")
-def test_finished_runs_survive_ctrl_c_and_a_kill(clone):
+def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
     set_params(**QUICK | {"seeds": 7, "problems": 12})
     kept = {}
     for stop in (signal.SIGINT, signal.SIGKILL):
-        process = subprocess.Popen([*DVC, "repro", "bl_cmaes"], env=ENVIRONMENT, start_new_session=True)
+        process = spawn([*DVC, "repro", "bl_cmaes"], env=ENVIRONMENT)
         while len(written()) < len(kept) + 2 and process.poll() is None:
             time.sleep(0.01)
         os.killpg(process.pid, stop)
