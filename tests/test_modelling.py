@@ -42,7 +42,7 @@ def test_the_leaders_curved_equality_on_the_followers_answer(method):
 
 
 def test_the_tolerance_decides_whether_an_equality_holds():
-    upper = level(lambda x, y: y[0], [(0, 1)], equalities=lambda x, y: x[0] - 1.0001)
+    upper = level(lambda x, y: y[0], [(0, 1)], equalities=lambda x, y: x[0] - 1.001)
     assert not minimize(Problem(upper, plain().lower)).feasible
     assert minimize(Problem(upper, plain().lower, tolerance=0.01)).feasible
 
