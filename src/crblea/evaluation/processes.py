@@ -26,7 +26,7 @@ class Processes:
 
     def __init__(self, count: int, function: bytes) -> None:
         # loky's processes need no `if __name__ == "__main__"` in the user's script.
-        from joblib.externals.loky.backend.process import LokyProcess
+        from loky.backend import get_context
 
         self._processes: dict[Any, Any] = {}
         self._busy: dict[Any, Any] = {}  # from a pipe to its job's key
@@ -34,7 +34,7 @@ class Processes:
         self._fresh = set()  # the pipes that have yet to be sent the function
         for _ in range(count):
             ours, theirs = Pipe()
-            process = LokyProcess(target=_serve, args=(theirs, os.getpid()))
+            process = get_context("loky").Process(target=_serve, args=(theirs, os.getpid()))
             process.start()
             theirs.close()
             self._processes[ours] = process
@@ -52,14 +52,13 @@ class Processes:
                 self._assign(pipe, jobs)
 
     def close(self) -> None:
-        from joblib.externals.loky.backend.utils import kill_process_tree
-
         for pipe in self._processes:
             pipe.close()
         for pipe, process in self._processes.items():
             process.join(0 if pipe in self._busy else _PATIENCE)
             if process.is_alive():
-                kill_process_tree(process)
+                _kill_with_children(process.pid)
+                process.join()
 
     def _assign(self, pipe: Any, jobs: Iterator[tuple[Any, tuple]]) -> None:
         if (job := next(jobs, None)) is not None:
@@ -76,6 +75,17 @@ class Processes:
         except (EOFError, OSError):
             self._processes[pipe].join(_PATIENCE)
             return WorkerDied(f"exit code {self._processes[pipe].exitcode}")
+
+
+def _kill_with_children(pid: int) -> None:
+    """A function may have started a simulator, which would otherwise run on."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        worker = psutil.Process(pid)
+        for process in (worker, *worker.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
 
 
 def _serve(pipe: Connection, parent: int) -> None:
