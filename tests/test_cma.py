@@ -4,7 +4,7 @@ import cmaes
 import numpy as np
 import pytest
 
-from crblea.cma import CMA, population_size
+from crblea.numerics.cma import CMA, population_size
 
 FIRST = np.array([0])
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from crblea import Level, Optimum, Problem, benchmark, minimize
 from crblea.benchmarks.scoring import score
-from crblea.local.landscape import Point
-from crblea.local.sqp import Minimum
+from crblea.numerics.landscape import Point
+from crblea.numerics.sqp import Minimum
 from crblea.solvers import Frugal
 from crblea.solvers.frugal.memory import Memory
 

@@ -7,12 +7,12 @@ from scipy.optimize import LinearConstraint, minimize
 
 from crblea import Level, Problem
 from crblea.evaluation.evaluator import Evaluator
-from crblea.local import guesses
-from crblea.local.follower import FINE, Follower
-from crblea.local.multistart import multistart
-from crblea.local.quadratic import Quadratic, definite, updated
-from crblea.local.searches import drive, together
-from crblea.local.sqp import sqp
+from crblea.followers.follower import FINE, Follower
+from crblea.followers.multistart import multistart
+from crblea.numerics import guesses
+from crblea.numerics.quadratic import Quadratic, definite, updated
+from crblea.numerics.searches import together
+from crblea.numerics.sqp import sqp
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:the lower level returned")
 
@@ -31,7 +31,7 @@ class Task:
         self.landscape = self.follower.landscape(XU)
 
     def run(self, search):
-        return drive(self.evaluator, search)
+        return self.evaluator.drive(search)
 
     def at(self, *shares):
         return self.run(self.landscape.at(np.array(shares)))

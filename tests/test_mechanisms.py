@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from crblea import Level, Problem
-from crblea.cma import CMA
 from crblea.evaluation.evaluator import Evaluator
+from crblea.leaders.upper_search import UpperSearch
+from crblea.numerics.cma import CMA
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
 from crblea.solvers import BlCmaes, Boc, Motea, Tasks, TleaCmaes, TleaDe, decomposition, tlea_cmaes, tlea_de
-from crblea.solvers.shade import Shade, remember
-from crblea.solvers.transfer import blended_while_infeasible, mixing
-from crblea.solvers.upper_search import UpperSearch
-from crblea.solvers.variation import breed
+from crblea.solvers.nested.shade import Shade, remember
+from crblea.solvers.nested.transfer import blended_while_infeasible, mixing
+from crblea.solvers.nested.variation import breed
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -108,6 +108,6 @@ import sys, crblea
 assert not {"scipy", "numba", "torch", "matplotlib", "hydra", "mlflow", "joblib"} & set(sys.modules)
 for max_evals in (2, 5000):
     crblea.minimize(crblea.benchmark("smd1"), solver="bl_cmaes", ranker=None, max_evals=max_evals)
-assert not {"crblea.local", "crblea.checking", "torch"} & set(sys.modules)
+assert not {"crblea.followers", "torch"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -10,7 +10,7 @@ from crblea.ranking import load_ranker
 from crblea.result import Result
 
 if TYPE_CHECKING:
-    from crblea.checking.follower import check_follower
+    from crblea.check import check_follower
 
 __all__ = [
     "Budget",
@@ -29,6 +29,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name != "check_follower":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from crblea.checking.follower import check_follower  # it loads SciPy and Numba, which takes a second
+    from crblea.check import check_follower  # it loads SciPy and Numba, which takes a second
 
     return check_follower

@@ -19,7 +19,7 @@ from crblea.result import Result
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run, Stop
 from crblea.settings import require_choice, require_count, require_flags
 from crblea.solvers import SOLVERS, Solver, solver_named
-from crblea.verification import conclude, reserve
+from crblea.solvers.conclusion import conclude, reserve
 
 
 def minimize(

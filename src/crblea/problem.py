@@ -7,11 +7,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from crblea.numerics import Array
 from crblea.settings import require_count, require_flags, require_positive
 
-Array = NDArray[Any]
 Function = Callable[[Array, Array], Any]
 
 # Every solver keeps dense matrices in the number of variables.

@@ -2,9 +2,9 @@
 
 import json
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from crblea.problem import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from crblea.ranking.scorer import Scorer
 
 FORMAT = {"format": "crblea-result", "version": 1}
 
@@ -42,6 +40,14 @@ class Training(NamedTuple):
     total_evals: int
     loss: float
     accuracy: float | None
+
+
+class TrainedRanker(Protocol):
+    """Scores stacked values of xu; higher is more promising."""
+
+    def __call__(self, xu: Any) -> Array: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +83,7 @@ class Result:
     rechecked_evals: int = 0
     seed: int = 0
     trainings: tuple[Training, ...] = ()
-    scorer: "Scorer | None" = field(default=None)
+    scorer: TrainedRanker | None = None
 
     @property
     def total_evals(self) -> int:

@@ -3,17 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
 from crblea.population import Answers, Population, Solution
 from crblea.problem import Array, Budget, Problem
-from crblea.result import Result, Step, Training
-
-if TYPE_CHECKING:
-    from crblea.ranking.scorer import Scorer
+from crblea.result import Result, Step, TrainedRanker, Training
 
 OPTIMUM_TOLERANCE = 1e-6
 
@@ -73,7 +70,7 @@ class Run:
         self.audited: tuple[Solution, float] | None = None  # the best that a solver has checked, and its gap
         self.refuted = 0
         self.trainings: list[Training] = []
-        self.scorer: Scorer | None = None
+        self.scorer: TrainedRanker | None = None
         self._history: list[Step] = []
         self._seed = seed
         self._observers = observers

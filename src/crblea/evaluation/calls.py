@@ -1,13 +1,11 @@
 """One call of a level's functions, with its arguments protected and its results checked."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crblea.problem import Array, Function, Level
-
-if TYPE_CHECKING:
-    from crblea.result import Result
+from crblea.result import Result
 
 
 class EvaluationError(RuntimeError):

@@ -11,8 +11,9 @@ import numpy as np
 
 from crblea.evaluation.calls import Outputs, call
 from crblea.evaluation.checkpoint import Checkpoint
-from crblea.evaluation.units import Box, Scale, Values, ordinary
+from crblea.evaluation.units import Box, Scale, ordinary
 from crblea.evaluation.workers import Workers
+from crblea.numerics.searches import Search, T, Values
 from crblea.problem import Array, Problem
 
 _GROUP_SIZE = 4
@@ -67,6 +68,16 @@ class Evaluator:
 
     def lower(self, xu: Array, xl: Array) -> Values:
         return self._values("lower", xu, xl)
+
+    def drive(self, search: Search[T]) -> T:
+        """Run a search to its end. It asks for "upper" or "lower" at (xu, xl), in shares of the boxes."""
+        values = None
+        while True:
+            try:
+                level, xu, xl = search.send(values)
+            except StopIteration as end:
+                return end.value
+            values = self._values(level, self.upper_box.from_unit(xu), self.lower_box.from_unit(xl))
 
     def find_units(self, rng: np.random.Generator, follower_of: Array | None = None) -> None:
         """Learn how much each function varies from a few random points; or only the follower's, at one xu."""

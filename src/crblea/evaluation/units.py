@@ -1,10 +1,9 @@
 """The solvers' units: variables in a unit box, and functions that vary by about 1 across it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from crblea.evaluation.calls import Outputs
+from crblea.numerics.searches import Values
 from crblea.problem import Array, Level
 
 # An inequality holds up to rounding: this much, or less if its values are small.
@@ -72,18 +71,6 @@ class Box:
         return self._least - self._integer / 2, np.diag(1 / np.where(self._span > 0, self._span, 1))[
             :, self._free
         ]
-
-
-class Values(NamedTuple):
-    """A level's values at k points in the solvers' units, always to be minimised.
-
-    A failed evaluation has infinite `objective` and `violation`. A local solver should bring `constraints`,
-    (k, p), to 0 or below, which is just inside what counts as feasible. An equality is two of them.
-    """
-
-    objective: Array
-    violation: Array
-    constraints: Array
 
 
 class Scale:

@@ -12,9 +12,9 @@ from crblea.result import Training
 from crblea.run import Run
 
 if TYPE_CHECKING:
+    from crblea.leaders.upper_search import UpperSearch
     from crblea.ranking.rankers import Ranker, Sliding
     from crblea.ranking.scorer import Scorer
-    from crblea.solvers.upper_search import UpperSearch
 
 
 class Selector:

@@ -15,10 +15,11 @@ _CLASSES = {
     "frugal": "Frugal",
 }
 SOLVERS = tuple(_CLASSES)
-_MODULES = {cls: name for name, cls in _CLASSES.items()} | {
-    "NestedSolver": "nested",
+_MODULES = {cls: f"nested.{name}" for name, cls in _CLASSES.items()} | {
+    "Frugal": "frugal",
+    "NestedSolver": "nested.loop",
     "ScipyNested": "scipy_nested",
-    "Tasks": "tasks",
+    "Tasks": "nested.tasks",
 }
 
 __all__ = ["SOLVERS", "Answers", "Solver", "solver_named"]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution, minimize
 
-from crblea.evaluation.units import Values
+from crblea.numerics.searches import Values
 from crblea.population import Answers, Solution
 from crblea.problem import Array
 from crblea.ranking.rankers import Ranker

@@ -1,6 +1,6 @@
 """The leader's local optima found so far."""
 
-from crblea.local.leader import Position
+from crblea.followers.position import Position
 from crblea.problem import Array
 
 _APART = 0.02  # the distance in xu from which two ends count as different

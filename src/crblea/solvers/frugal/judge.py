@@ -1,11 +1,11 @@
 """Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
 
-from crblea.local.audit import THOROUGH, Verdict, audit, beats
-from crblea.local.descent import MOST_RIVALS, End, Outlook, descend
-from crblea.local.direct import walk
-from crblea.local.leader import Position
-from crblea.local.searches import Search, together
-from crblea.local.sqp import Minimum
+from crblea.followers.check import THOROUGH, Verdict, audit, beats
+from crblea.followers.position import Position
+from crblea.leaders.descent.trust_region import MOST_RIVALS, End, Outlook, descend
+from crblea.numerics.direct import walk
+from crblea.numerics.searches import Search, together
+from crblea.numerics.sqp import Minimum
 from crblea.problem import Array
 from crblea.run import Run
 from crblea.solvers.frugal.ends import Ends

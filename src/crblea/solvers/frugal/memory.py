@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crblea.local.sqp import Minimum
+from crblea.numerics.sqp import Minimum
 from crblea.problem import Array
 
 _CAPACITY = 500

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from crblea.local import guesses
-from crblea.local.audit import audit
-from crblea.local.descent import End, descend
-from crblea.local.follower import FINE
-from crblea.local.leader import Position
-from crblea.local.searches import Search, together
+from crblea.followers.check import audit
+from crblea.followers.follower import FINE
+from crblea.followers.position import Position
+from crblea.leaders.descent.trust_region import End, descend
+from crblea.numerics import guesses
+from crblea.numerics.searches import Search, together
 from crblea.problem import Array
 from crblea.solvers.frugal.judge import Judge
 

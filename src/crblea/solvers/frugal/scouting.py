@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from crblea.cma import CMA, population_size
-from crblea.local.audit import beats
-from crblea.local.follower import FINE
-from crblea.local.leader import Leader, Position
-from crblea.local.searches import Search, together
+from crblea.followers.check import beats
+from crblea.followers.follower import FINE
+from crblea.followers.position import Leader, Position
+from crblea.leaders.upper_search import UpperSearch
+from crblea.numerics.cma import CMA, population_size
+from crblea.numerics.searches import Search, together
 from crblea.population import Population, feasible_first
 from crblea.problem import Array
 from crblea.ranking.selection import Selector
 from crblea.run import Run
 from crblea.solvers.frugal.memory import Memory
-from crblea.solvers.upper_search import UpperSearch
 
 
 class Screening(Selector):

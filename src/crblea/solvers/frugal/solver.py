@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from crblea.local.audit import beats
-from crblea.local.follower import Follower
-from crblea.local.leader import Leader, Position
-from crblea.local.multistart import multistart
-from crblea.local.searches import Search, drive
+from crblea.followers.check import beats
+from crblea.followers.follower import Follower
+from crblea.followers.multistart import multistart
+from crblea.followers.position import Leader, Position
+from crblea.numerics.searches import Search
 from crblea.ranking.rankers import Ranker
 from crblea.ranking.selection import Selector
 from crblea.run import Run
@@ -40,7 +40,7 @@ class Frugal(Solver):
         require_flags(descent=self.descent, audits=self.audits, screening=self.screening)
 
     def solve(self, run: Run, ranker: Ranker | None) -> str:
-        return drive(run.evaluator, self._search(run, ranker))
+        return run.evaluator.drive(self._search(run, ranker))
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
         leader, first = yield from _first_position(run)

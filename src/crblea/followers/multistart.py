@@ -1,0 +1,107 @@
+"""The follower's problem at a given xu, solved globally: local searches from many starts."""
+
+import numpy as np
+
+from crblea.followers.follower import COARSE, FINE, Follower
+from crblea.numerics import guesses
+from crblea.numerics.landscape import Point
+from crblea.numerics.searches import Search, together
+from crblea.numerics.sqp import Minimum, sqp
+from crblea.problem import Array
+
+_APART = 0.02  # the distance from which two minima count as different
+_MOST_SAMPLES = 100
+
+
+def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int) -> Search[list[Minimum]]:
+    """The `known` minima and others, best first. The more values they have, the longer it looks."""
+    minima, fruitless = _distinct(known), 0
+    for done in range(rounds):
+        before = minima[:1]
+        minima = _distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
+        improved = before and follower.prefers(minima[0], before[0]) and _apart(minima[0].x, before)
+        fruitless = 0 if improved else fruitless + 1
+        if fruitless >= _patience(minima):
+            break
+    follower.multimodal |= len(minima) > 1
+    best = minima[0]
+    tied = [each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + 1e-4)]
+    finish = _unstuck if rounds > 1 else _polished
+    polished = yield from together(
+        [finish(follower, xu, best), *(_polished(follower, xu, each) for each in tied)]
+    )
+    minima = _distinct(polished + minima[len(polished) :])
+    follower.remember(minima[0])
+    return minima
+
+
+def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) -> Search[list[Minimum]]:
+    """Local searches from the isolated ones of some scattered points, and from the best of other guesses."""
+    rng, n, landscape = follower.rng, follower.box.size, follower.landscape(xu)
+    count = min(2 * n + 2, _MOST_SAMPLES)
+    kinds = [np.vstack([guesses.scattered(count + 8, n, rng), guesses.corners(4, n, rng)])]
+    if len(minima) > 1:
+        kinds += [guesses.hops(minima[0].x, count, rng) for _ in range(2)]
+        kinds.append(guesses.recombined(np.array([each.x for each in minima[:count]]), count, rng))
+    kinds = [np.unique(follower.box.snap(kind), axis=0) for kind in kinds]
+    kinds = [kept for kind in kinds if len(kept := kind[[_apart(x, minima) for x in kind]])]
+    if not kinds:
+        return []
+    sample, *others = yield from together(landscape.points(kind) for kind in kinds)
+    lowest = min(sample, key=lambda point: point.objective)
+    if follower.noise is None:
+        follower.noise = yield from landscape.measure_noise(lowest, rng)
+    ranked = sorted([*sample, *(each.point for each in minima)], key=_standing)
+    ranked = ranked[: len(minima) + (2 * len(sample) + 2) // 3]  # the worst lie on walls and poles
+    order = np.argsort(-guesses.isolation(np.array([point.x for point in ranked])), kind="stable")
+    starts = [ranked[index] for index in order if _apart(ranked[index].x, minima)][: 1 if others else 2]
+    searches = [follower.solve(xu, start, COARSE, known=minima) for start in starts]
+    searches += [
+        follower.solve(xu, min(each, key=_standing), COARSE, minima[0].hessian, minima) for each in others
+    ]
+    if relax and sample[0].constraints.size:
+        # Where f is least without its constraints lies beyond any gap between feasible regions.
+        relaxed = Point(lowest.x, lowest.objective, np.inf if lowest.failed else 0, np.empty(0))
+        centre = (yield from sqp(landscape.relaxed(), relaxed, 1e-2, iterations=15)).x
+        nudge = 0.02 * rng.standard_normal(n)
+        searches += [follower.solve(xu, centre + side, COARSE, known=minima) for side in (nudge, -nudge)]
+    return (yield from together(searches))
+
+
+def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
+    return (yield from follower.solve(xu, minimum.point, FINE, minimum.hessian))
+
+
+def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
+    """Find out whether differences can be trusted at this minimum, and finish it without them if not."""
+    landscape = follower.landscape(xu)
+    minimum = yield from follower.slide(xu, minimum.point, FINE, minimum.hessian)
+    kink = yield from landscape.has_kink(minimum.point, follower.rng)
+    if not kink and not minimum.stuck:
+        return minimum
+    evolved = yield from follower.feel(xu, minimum.point, 1e-2, 1e-9)
+    follower.kinked |= bool(kink or follower.prefers(evolved, minimum))
+    return evolved if follower.kinked else minimum
+
+
+def _standing(each: Point | Minimum) -> tuple[float, float]:
+    return each.standing
+
+
+def _apart(x: Array, minima: list[Minimum]) -> bool:
+    return all(abs(x - each.x).max() > _APART for each in minima)
+
+
+def _distinct(minima: list[Minimum]) -> list[Minimum]:
+    kept: list[Minimum] = []
+    for each in sorted(minima, key=_standing):
+        if _apart(each.x, kept):
+            kept.append(each)
+    return kept
+
+
+def _patience(minima: list[Minimum]) -> int:
+    """The rounds in a row that may find nothing better: one a value that the minima take, more for ties."""
+    values = np.sort([each.value for each in minima if not each.point.violation])
+    levels = 1 + np.count_nonzero(np.diff(values) > 1e-5) + (len(values) < len(minima))
+    return min(max(int(levels), min(len(minima), 3)), 5)

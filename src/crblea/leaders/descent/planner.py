@@ -1,0 +1,83 @@
+"""What a descent has learnt: the curvature of F, and how far its local model may be trusted."""
+
+import numpy as np
+
+from crblea.followers.position import Position
+from crblea.leaders.descent.kkt import Plan, Response
+from crblea.numerics.quadratic import definite, updated
+from crblea.problem import Array
+
+_FIRMNESS, _FIRMEST = 300.0, 1e6
+_NOISE = 1e-7  # an excess that small comes from the follower's inexact answer
+
+
+class Planner:
+    def __init__(self, start: Position, model: Response, radius: float) -> None:
+        self.model, self.radius = model, radius
+        self.weight = 0.0  # of the constraints, in the merit function
+        scale = max(self._steepness, min(start.excess, 1e-3))  # an infeasible start may be F's own minimum
+        self._hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * scale
+        self._guessed = True  # whether the hessian has yet to learn its scale
+        self._firmness = _FIRMNESS
+
+    def plan(self, here: Position) -> Plan | None:
+        self._hessian = definite(self._hessian, 1e-5 * self._steepness)
+        if 0 < here.excess < _NOISE:  # aim past it, if there is room: an equality leaves none
+            plan = self._best(here.constraints + here.excess, self.model.lower.values)
+            if plan is not None and plan.excess < 0.1 * here.excess:
+                return plan
+        return self._best(here.constraints, self.model.lower.values)
+
+    def promise(self, here: Position, plan: Plan) -> float:
+        """The fall in the merit function that the model expects, once the weight is high enough for one."""
+        self.weight = max(4 * plan.price, self.weight / 10, 1e-2 * self._steepness)
+        return plan.gain + self.weight * max(here.excess - plan.excess, 0)
+
+    def corrected(self, plan: Plan, here: Position, trial: Position, z: Array) -> Plan | None:
+        """The plan again, knowing how the constraints bent on the way to z: a second-order correction."""
+        model, answer = self.model, trial.answer.point
+        upper, lower = here.constraints, model.lower.values.copy()
+        if not answer.violation:
+            upper = trial.constraints - model.jacobian[: len(upper)] @ plan.step + min(trial.excess, 1e-10)
+        elif len(lower) > 2 * (len(z) - model.m):  # a traced model has only the bounds
+            count = len(answer.constraints)
+            lower[:count] = (
+                answer.constraints - model.lower.gradients[:count] @ (z - model.z) + 0.3 * trial.excess
+            )
+        bent = self._best(upper, lower)
+        return bent if bent and 0 < abs(bent.step - plan.step).max() < abs(plan.step).max() + _NOISE else None
+
+    def adapt(self, plan: Plan, ratio: float) -> None:
+        """Trust the model less or more, by the share of its promise that a step has kept."""
+        if ratio < 0.1 and plan.indifferent and self._firmness < _FIRMEST:
+            self._firmness *= 100
+        elif ratio < 0.1:
+            self.radius = plan.length * max(1 / (2 - min(ratio, 0)) - 0.1, 0.1)
+        elif ratio > 0.5:
+            self.radius = min(max(2.5 * plan.length, min(self.radius, 100 * plan.length)), 1.0)
+
+    def move(self, plan: Plan, model: Response) -> None:
+        """Take the model at the end of a step, and learn from the change in the Lagrangian's gradient."""
+        before, self.model = self.model, model
+        step = model.z - before.z
+        change = model.gradient - before.gradient + plan.multipliers @ (model.jacobian - before.jacobian)
+        if self._guessed and step @ change > 0:
+            self._hessian *= (step @ change) / (step @ self._hessian @ step)
+            self._guessed = False
+        self._hessian = updated(self._hessian, step, change)
+
+    def stiffen(self, plan: Plan, z: Array, gradient: Array) -> bool:
+        """Learn from a refused step to z, if F's slope turned on it. That is how BFGS follows a kink."""
+        step, change = z - self.model.z, gradient - self.model.gradient
+        turned = bool(step @ change > 2 * step @ self._hessian @ step)
+        if turned:
+            self._hessian = updated(self._hessian, step, change)
+            self.radius = min(self.radius, 3 * plan.length) / 2
+        return turned
+
+    @property
+    def _steepness(self) -> float:
+        return float(np.linalg.norm(self.model.gradient)) or 1e-9
+
+    def _best(self, upper: Array, lower: Array) -> Plan | None:
+        return self.model.best_step(self._hessian, self.radius, self._firmness, upper, lower)

@@ -1,0 +1,164 @@
+"""Trust-region descent for the leader: plan a step on the local model, and let the follower answer it."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from crblea.followers.follower import FINE
+from crblea.followers.position import Leader, Position
+from crblea.leaders.descent.kkt import Plan
+from crblea.leaders.descent.planner import Planner
+from crblea.numerics.searches import Search
+from crblea.numerics.sqp import Minimum
+from crblea.problem import Array
+
+MOST_RIVALS = 3
+_SHORT, _PRECISION, _LAST_RADIUS = 1e-3, 3e-6, 1e-9  # lengths of steps
+
+Status = Literal["converged", "stuck", "abandoned"]
+
+
+class Outlook(NamedTuple):
+    """The joint vector at which the next step aims, and the change in F still expected (inf if unknown)."""
+
+    target: Array
+    change: float
+
+
+# Sees each position before its step; True abandons the descent.
+Watcher = Callable[[Position, Outlook], bool]
+
+
+class End(NamedTuple):
+    """Where a descent ended. It is "stuck" if its model kept failing, as at a kink or a jump."""
+
+    position: Position
+    status: Status
+
+    @property
+    def x(self) -> Array:
+        return self.position.x
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        return self.position.standing
+
+
+def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2) -> Search[End]:
+    if start.answer.point.violation and not start.answer.point.failed:
+        start = yield from leader.restored(start.z)  # the model needs a follower that has an answer
+    if start.excess == np.inf or not len(leader.landscape().free):
+        return End(start, "converged")
+    planner = Planner(start, (yield from leader.response(start, leader.follower.kinked)), radius)
+    descent = _Descent(leader, start, planner)
+    status = yield from descent.run(watch)
+    return End(descent.best, status)
+
+
+class _Descent:
+    def __init__(self, leader: Leader, here: Position, planner: Planner) -> None:
+        self.leader, self.landscape, self.planner = leader, leader.landscape(), planner
+        self.here = self.best = here
+        self.traced = leader.follower.kinked
+
+    def run(self, watch: Watcher) -> Search[Status]:
+        planner, start = self.planner, self.here
+        for _ in range(50 + 10 * len(self.landscape.free)):
+            if (here := self.here).upper.failed:
+                return "converged"
+            if planner.radius < _LAST_RADIUS or (plan := planner.plan(here)) is None:
+                break
+            promised = planner.promise(here, plan)
+            if promised < self.blur + 1e-4 * planner.weight * here.excess:
+                return "converged"
+            inside = plan.length < 0.9 * planner.radius
+            change = abs(plan.gain) + plan.price * here.excess if inside else np.inf
+            if watch(here, Outlook(self.landscape.moved(here.z, plan.step), change)):
+                return "abandoned"
+
+            trial = yield from self.attempt(plan, promised)
+            if trial is None or (yield from self.retraced(plan, trial, promised)):
+                continue
+            ratio = self.gain(trial) / promised
+            if here is start and trial.excess < 0.1 * here.excess:
+                ratio = max(ratio, 0.5)  # at F's own minimum, no slope tells what feasibility is worth
+            finished = plan.length < _PRECISION and change < 1e-9 and ratio < 1.3
+            if finished and not (trial if ratio > 0 else here).excess:
+                return "converged"
+            if ratio < -0.5 and plan.length < _SHORT and not trial.excess:
+                slopes, _ = yield from self.landscape.slopes(trial.upper)
+                if planner.stiffen(plan, trial.z[self.landscape.free], slopes[0]):
+                    continue
+            planner.adapt(plan, ratio)
+            if ratio > 1e-3:
+                planner.move(plan, (yield from self.leader.response(trial, self.traced)))
+                self.here = trial
+            elif abs(self.gain(trial)) + promised < 100 * self.blur and not here.excess:
+                return "converged"
+        return "stuck"
+
+    @property
+    def blur(self) -> float:
+        """The error in F, most of it from the error in the follower's answer."""
+        follower, model = self.leader.follower, self.planner.model
+        error = 1e-7 if follower.kinked else 1e-9 + (follower.noise or 0) ** 0.5 / 30
+        return 3 * self.landscape.blur(self.here.upper) + error * abs(model.gradient[model.m :]).sum()
+
+    def gain(self, trial: Position) -> float:
+        """The fall in the merit function: F, plus the weighted excess of the constraints."""
+        if trial.answer.point.violation > self.here.answer.point.violation:
+            return -np.inf
+        return self.here.F - trial.F + self.planner.weight * (self.here.excess - trial.excess)
+
+    def attempt(self, plan: Plan, promised: float) -> Search[Position | None]:
+        """Where a plan really leads. None if the follower would leave for a minimum that is now a rival."""
+        trial = yield from self.follow(plan)
+        if 0 < trial.excess < np.inf and (self.gain(trial) < 0.1 * promised or plan.length < _SHORT):
+            bent = self.planner.corrected(plan, self.here, trial, trial.z[self.landscape.free])
+            if bent is not None:
+                trial = max(trial, (yield from self.follow(bent)), key=self.gain)
+        elif self.gain(trial) < 0 and plan.frees:  # stop just short of the switch
+            trial = max(
+                trial, (yield from self.follow(plan._replace(step=0.9999 * plan.step))), key=self.gain
+            )
+        if self.gain(trial) > 0 or trial.standing < self.best.standing:
+            rival = yield from self.leader.follower.challenger(trial.x, trial.answer, trial.rivals)
+            if rival is not None:
+                trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
+                if self.gain(trial) <= 0 and len(self.here.rivals) < MOST_RIVALS:
+                    yield from self.guard(rival)
+                    return None
+        self.best = min(self.best, trial, key=lambda each: each.standing)
+        return trial
+
+    def follow(self, plan: Plan) -> Search[Position]:
+        model = self.planner.model
+        answer = self.here.answer._replace(hessian=None if self.traced else model.curvature[:, model.m :])
+        return self.leader.follow(
+            self.here._replace(answer=answer), self.landscape.moved(self.here.z, plan.step)
+        )
+
+    def guard(self, rival: Minimum) -> Search[None]:
+        """From now on, stay where the follower does not prefer this minimum. If it does already, go there."""
+        here, leader = self.here, self.leader
+        rival = yield from leader.follower.slide(here.x, rival.x, FINE, rival.hessian)
+        if leader.follower.prefers(rival, here.answer):
+            self.here = self.best = yield from leader.position(here.x, rival, [*here.rivals, here.answer])
+        else:
+            self.here = leader.against(here, [*here.rivals, rival])
+        if not self.here.upper.failed:
+            self.planner.model = yield from leader.response(self.here, self.traced)
+
+    def retraced(self, plan: Plan, trial: Position, promised: float) -> Search[bool]:
+        """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""
+        model = self.planner.model
+        ordinary = not (self.traced or plan.indifferent or trial.excess or model.lower.multipliers.any())
+        if not ordinary or plan.length > 2 * _SHORT:
+            return False
+        miss = trial.z[self.landscape.free] - model.z - plan.step
+        matters = abs(model.gradient @ miss) > 0.2 * promised + 100 * self.blur
+        self.traced = bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < 0.02)
+        if self.traced:
+            self.planner.model, self.planner.radius = (yield from self.leader.response(self.here, True)), 0.1
+        return self.traced

@@ -1,0 +1,18 @@
+"""Numba's compiler, with its cache wherever that can be written."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator like `numba.njit(cache=True, ...)` that also works in a read-only install."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # Numba found no folder to write to
+            return njit(**options)(function)
+
+    return decorate

@@ -1,0 +1,74 @@
+"""Local searches that need no derivatives: for kinks, jumps, failures and integers."""
+
+from collections.abc import Callable
+from itertools import permutations
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from crblea.numerics import Array
+from crblea.numerics.cma import CMA, population_size
+from crblea.numerics.landscape import Landscape, Point
+from crblea.numerics.searches import Search, together
+
+_ONLY = np.zeros(1, dtype=np.intp)
+_MOST_SWAPS = 6  # integer variables up to which trading one for another is tried
+
+
+class Ranked(Protocol):
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def standing(self) -> tuple[float, float]: ...
+
+
+R = TypeVar("R", bound=Ranked)
+
+
+def evolve(
+    landscape: Landscape, best: Point, sigma: float, precision: float, rng: np.random.Generator
+) -> Search[Point]:
+    """CMA-ES over the free variables, from `best`, until its spread is below `precision`."""
+    count = len(landscape.free)
+    start, size = best.x, population_size(count) + population_size(count) % 2
+    box = np.zeros(count), np.ones(count), np.zeros(count)
+    cma = CMA(start[landscape.free], np.eye(count), sigma, box, rng)
+    for _ in range(100 + 40 * count):
+        samples = cma.ask(size, _ONLY)
+        points = yield from landscape.points(landscape.moved(start, samples[0] - start[landscape.free]))
+        order = sorted(range(size), key=lambda index: points[index].standing)
+        cma.tell(samples, np.array([order]), size // 2, _ONLY)
+        first, last = points[order[0]], points[order[-1]]
+        best = min(best, first, key=lambda point: point.standing)
+        flat = first.violation == last.violation and not last.objective - first.objective > landscape.blur(
+            best
+        )
+        if flat or cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max()) < precision:
+            break
+    return best
+
+
+def walk(best: R, steps: Array, settle: Callable[[Array], Search[R]]) -> Search[R]:
+    """Move to the best neighbouring whole values while that helps. `settle` solves for the rest."""
+    moves = np.diag(steps)[steps > 0]
+    swaps = [a - b for a, b in permutations(moves, 2)] if len(moves) <= _MOST_SWAPS else []
+    stride: list[Array] = []
+    seen = {_cell(best.x, steps)}
+    while len(moves):
+        for group in ([*moves, *-moves, *stride], swaps):
+            fresh = {_cell(x, steps): x for move in group if abs((x := best.x + move) - 0.5).max() <= 0.5}
+            found = yield from together(settle(x) for cell, x in fresh.items() if cell not in seen)
+            seen.update(fresh)
+            better = min([best, *found], key=lambda each: each.standing)
+            if better is not best:
+                break
+        else:
+            break
+        stride = [factor * (better.x - best.x) * (steps > 0) for factor in (2, 1)]
+        best = better
+    return best
+
+
+def _cell(x: Array, steps: Array) -> bytes:
+    return (x[steps > 0] // steps[steps > 0]).tobytes()

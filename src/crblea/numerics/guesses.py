@@ -1,0 +1,35 @@
+"""Where to start a local search in the unit box, at either level."""
+
+import numpy as np
+
+from crblea.numerics import Array
+
+
+def scattered(count: int, size: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube."""
+    return (rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + rng.random((count, size))) / count
+
+
+def corners(count: int, size: int, rng: np.random.Generator) -> Array:
+    """Concave and linear functions have their optima here, where sampling never lands."""
+    return rng.integers(2, size=(count, size)).astype(float)
+
+
+def hops(centre: Array, count: int, rng: np.random.Generator) -> Array:
+    """Points around the centre, all at one distance between 3% and 30% of the box."""
+    normal = rng.standard_normal((count, len(centre)))
+    steps = 10 ** rng.uniform(-1.5, -0.5) * normal / np.linalg.norm(normal, axis=1, keepdims=True)
+    return 1 - abs(1 - abs(centre + steps))  # mirrored at the bounds
+
+
+def recombined(points: Array, count: int, rng: np.random.Generator) -> Array:
+    """The first point plus differences between two or more: where minima repeat, the next lies there."""
+    one = rng.integers(len(points), size=count)
+    other = (one + rng.integers(1, len(points), size=count)) % len(points)
+    return points[0] + rng.choice([1.0, 1.0, 0.5], (count, 1)) * (points[one] - points[other])
+
+
+def isolation(points: Array) -> Array:
+    """For points listed best first, the distance to a better one. An isolated point marks its own basin."""
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    return np.where(np.tri(len(points), k=-1, dtype=bool), distances, np.inf).min(axis=1)

@@ -1,0 +1,160 @@
+"""A function to minimise over the unit box, and what differences can tell about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from crblea.numerics import Array
+from crblea.numerics.searches import Search, Values
+
+_ROUNDING = float(np.finfo(float).eps)
+_CLIFF = 1e50  # a rise that only a penalty makes, and whose square might overflow
+_BATCH = 2000  # points at once, which bounds the memory that a large Hessian's stencil takes
+
+
+class Point(NamedTuple):
+    x: Array
+    objective: float
+    violation: float
+    constraints: Array
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
+    @property
+    def failed(self) -> bool:
+        return self.violation == np.inf
+
+    @property
+    def excess(self) -> float:
+        """How far the worst constraint is from its aim; 0 if the point is feasible."""
+        return float(self.constraints.max(initial=self.violation / 1e3)) if self.violation else 0.0
+
+    @property
+    def columns(self) -> Array:
+        """The objective, then the constraints: the order of every derivative's first axis."""
+        return np.concatenate([[self.objective], self.constraints])
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """`values` evaluates stacked points. Derivatives are taken in the variables listed in `free`."""
+
+    values: Callable[[Array], Search[Values]]
+    free: Array
+    noise: float = 0.0
+
+    def points(self, x: Array) -> Search[list[Point]]:
+        objective, violation, constraints = yield from self.values(x)
+        return list(map(Point, x, objective.tolist(), violation.tolist(), constraints))
+
+    def at(self, x: Array) -> Search[Point]:
+        return (yield from self.points(x[None]))[0]
+
+    def moved(self, x: Array, step: Array) -> Array:
+        """x after a step in the free variables, or after each of a stack of steps."""
+        moved = np.empty((*step.shape[:-1], len(x)))
+        moved[...] = x
+        moved[..., self.free] += step
+        return np.minimum(np.maximum(moved, 0.0), 1.0)
+
+    def relaxed(self) -> "Landscape":
+        """The same objective without constraints."""
+
+        def values(x: Array) -> Search[Values]:
+            objective = (yield from self.values(x)).objective
+            return Values(objective, np.where(objective < np.inf, 0, np.inf), np.empty((len(x), 0)))
+
+        return replace(self, values=values)
+
+    def blur(self, point: Point) -> float:
+        """The error of one value near this point."""
+        return self.noise + _ROUNDING * max(abs(point.objective), 1e-2)
+
+    def slopes(self, point: Point) -> Search[tuple[Array, Array]]:
+        """Forward differences, (1 + constraints, free), and the signed steps that they took."""
+        steps = self._inward(point, min(self.blur(point) ** 0.5, 0.02))
+        rises = yield from self._rises(point, np.diag(steps))
+        if (failed := np.isnan(rises[:, 0])).any():
+            steps[failed] = self._inward(point, -0.7 * abs(steps[0]))[failed]
+            rises[failed] = yield from self._rises(point, np.diag(steps)[failed])
+            rises = np.nan_to_num(rises)
+        rises[abs(rises[:, 0]) <= 2 * _ROUNDING * abs(point.objective), 0] = 0
+        return rises.T / steps, steps
+
+    def curvatures(self, point: Point, last: int) -> Search[tuple[Array, Array]]:
+        """The slopes, and the rows of the Hessians that belong to the `last` free variables."""
+        size = min(self.blur(point) ** (1 / 3), 0.05)
+        slopes, bends = yield from self._stencil(point, last, size)
+        if np.isnan(bends).any() or np.isnan(slopes).any():
+            again = yield from self._stencil(point, last, -0.7 * size)
+            slopes, bends = (np.where(np.isnan(a), b, a) for a, b in zip((slopes, bends), again, strict=True))
+        return np.nan_to_num(slopes), np.nan_to_num(bends)
+
+    def has_kink(self, point: Point, rng: np.random.Generator) -> Search[bool]:
+        """Whether a second difference shrinks like its step, where a smooth one shrinks like the square."""
+        inside = abs(point.x[self.free] - 0.5) < 0.499
+        if point.failed or not inside.any():
+            return False
+        direction = rng.uniform(0.3, 1, len(inside)) * rng.choice([-1, 1], len(inside)) * inside
+        rises = yield from self._rises(point, np.outer([1e-4, -1e-4, 1e-5, -1e-5], direction))
+        wide, narrow = abs(rises[0] + rises[1]), abs(rises[2] + rises[3])
+        kinked = narrow > np.maximum(wide / 30, 1e3 * self.blur(point) + 1e-12)
+        return bool((kinked & np.r_[True, point.constraints > -1e-4]).any())
+
+    def smooth_part(self, point: Point) -> Search["Landscape"]:
+        """The same landscape with each variable held that sits on a kink, as under an L1 penalty."""
+        axes = 1e-5 * np.eye(len(self.free))
+        ahead, behind = np.split((yield from self._rises(point, np.vstack([axes, -axes])))[:, 0], 2)
+        return replace(self, free=self.free[ahead + behind < 1e-7])
+
+    def measure_noise(self, point: Point, rng: np.random.Generator) -> Search[float]:
+        """The objective's noise beyond rounding: what a cubic leaves unexplained on a very short line."""
+        places = np.r_[0, np.arange(7) + rng.uniform(0.5, 1.5, 7)]  # uneven, so as not to beat with rounding
+        line = np.outer(places[1:], rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
+        for spacing in (1e-7, 1e-5, 1e-3) if len(self.free) and not point.failed else ():
+            rises = np.r_[0, (yield from self._rises(point, spacing * line))[:, 0]]
+            if (valid := np.isfinite(rises)).sum() < 6:
+                break
+            if len(set(rises[valid])) > 4:  # else the values are rounded to fewer digits than this line shows
+                powers = np.vander(places[valid], 4)
+                noise = 3 * np.std(rises[valid] - powers @ np.linalg.lstsq(powers, rises[valid])[0])
+                return float(noise) if noise > 20 * self.blur(point) else 0.0
+        return 0.0
+
+    def _stencil(self, point: Point, last: int, size: float) -> Search[tuple[Array, Array]]:
+        steps, count = self._inward(point, size), len(self.free)
+        axes = np.diag(steps)
+        rows, columns = np.tril_indices(last, count - last, count)
+        own = rows + count - last
+        # The axes come first; pairing each with a row of zeros lets them share the pairs' batches.
+        first, second = np.r_[np.arange(count), own], np.r_[np.full(count, count), columns]
+        padded, parts = np.vstack([axes, np.zeros(count)]), []
+        for start in range(0, len(first), _BATCH):
+            chosen = slice(start, start + _BATCH)
+            parts.append((yield from self._rises(point, padded[first[chosen]] + padded[second[chosen]])))
+        single, double = np.split(np.concatenate(parts), [count])
+        differences = double - single[own] - single[columns]
+        differences[abs(differences) < 4 * _ROUNDING * (abs(point.columns) + abs(double))] = 0
+        bends = np.zeros((single.shape[1], last, count))
+        bends[:, rows, columns] = differences.T / (steps[own] * steps[columns])
+        square = bends[:, :, count - last :]
+        square += np.tril(square, -1).swapaxes(1, 2)
+        slopes = single.T / steps
+        slopes[:, count - last :] -= square.diagonal(0, 1, 2) * steps[count - last :] / 2
+        return slopes, bends
+
+    def _inward(self, point: Point, size: float) -> Array:
+        """A step of that size for each free variable, turned round where two of them would leave the box."""
+        reached = point.x[self.free] + 2 * size
+        return np.where(abs(reached - 0.5) <= 0.5, size, np.copysign(size, 0.5 - point.x[self.free]))
+
+    def _rises(self, point: Point, steps: Array) -> Search[Array]:
+        """How the objective and constraints change over each step; NaN at a failure or a cliff."""
+        values = yield from self.values(self.moved(point.x, steps))
+        rises = np.concatenate([values.objective[:, None], values.constraints], axis=1) - point.columns
+        rises[~(abs(rises).max(axis=1) < _CLIFF)] = np.nan
+        return rises

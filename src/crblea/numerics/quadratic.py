@@ -1,0 +1,76 @@
+"""Quadratic models: learning their curvature, and minimising them under linear constraints."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from crblea.numerics import Array
+
+
+class Step(NamedTuple):
+    x: Array
+    multipliers: Array
+
+
+class Quadratic:
+    """gradient·x + x·hessian·x / 2, with a positive definite hessian."""
+
+    def __init__(self, gradient: Array, hessian: Array) -> None:
+        self.gradient, self.hessian = gradient, hessian
+        self._whitening = np.linalg.inv(np.linalg.cholesky(hessian)).T
+        self._centre = -self._whitening @ (gradient @ self._whitening)
+
+    def __call__(self, x: Array) -> float:
+        return float(x @ (self.gradient + self.hessian @ x / 2))
+
+    def minimum(self, rows: Array, limits: Array) -> Step | None:
+        """The minimum where rows @ x <= limits, or None if there is no such x.
+
+        Whitened, this is a least-distance problem, which NNLS solves (Lawson and Hanson, 1974, chapter 23).
+        """
+        room = limits - rows @ self._centre
+        if room.min() >= 0:
+            return Step(self._centre, np.zeros(len(rows)))
+        whitened = rows @ self._whitening
+        lengths = np.sqrt(np.vecdot(whitened, whitened))
+        if (room[lengths == 0] < 0).any():
+            return None
+        lengths[lengths == 0] = 1
+        whitened, room = whitened / lengths[:, None], room / lengths
+        depth = -room.min()
+        target = np.zeros(len(self._centre) + 1)
+        target[-1] = 1
+        try:
+            weights, residual = nnls(-np.vstack([whitened.T, np.minimum(room, 1e8 * depth) / depth]), target)
+        except RuntimeError:  # out of iterations
+            return None
+        if residual < 1e-6:
+            return None
+        weights *= depth / residual**2
+        x = self._centre - self._whitening @ (weights @ whitened)
+        # The way through a far centre loses digits, which a projection on the active rows restores.
+        active = weights > 0
+        misses = (limits[active] - rows[active] @ x) / lengths[active]
+        x += self._whitening @ np.linalg.lstsq(whitened[active], misses, rcond=1e-12)[0]
+        return Step(x, weights / lengths)
+
+
+def updated(hessian: Array, step: Array, change: Array) -> Array:
+    """BFGS with Powell's damping, from a step and the change in the gradient over it."""
+    expected = hessian @ step
+    before, after = step @ expected, step @ change
+    if not before > 0:
+        return hessian
+    if after < 0.1 * before:
+        share = 0.9 * before / (before - after)
+        change, after = share * change + (1 - share) * expected, 0.1 * before
+    return hessian + np.outer(change, change / after) - np.outer(expected, expected / before)
+
+
+def definite(hessian: Array, least: float) -> Array:
+    """The hessian with every curvature made positive, at least `least`, and not too far below the rest."""
+    sizes = np.sqrt(np.maximum(abs(hessian).max(axis=1) * 1e-6, abs(hessian.diagonal())) + least)
+    curvatures, axes = np.linalg.eigh(hessian / sizes / sizes[:, None])
+    axes = axes * sizes[:, None]
+    return (axes * np.maximum(abs(curvatures), 1e-7)) @ axes.T + least * np.eye(len(hessian))

@@ -1,0 +1,66 @@
+"""Searches as generators, so that several can advance together and keep parallel workers busy.
+
+A search yields the points that it wants evaluated, is sent their values, and returns what it found.
+"""
+
+from collections.abc import Generator, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from crblea.numerics import Array
+
+T = TypeVar("T")
+
+
+class Values(NamedTuple):
+    """A function's values at k points in the solvers' units, always to be minimised.
+
+    A failed evaluation has infinite `objective` and `violation`. A local solver should bring `constraints`,
+    (k, p), to 0 or below, which is just inside what counts as feasible. An equality is two of them.
+    """
+
+    objective: Array
+    violation: Array
+    constraints: Array
+
+
+class Request(NamedTuple):
+    """Asks for the named function at stacked `points`, each with a row of its `parameters`."""
+
+    function: str
+    parameters: Array
+    points: Array
+
+
+Search = Generator[Request, Any, T]
+
+
+def together(searches: Iterable[Search[T]]) -> Search[list[T]]:
+    """One search that makes the requests of many in common batches."""
+    searches = list(searches)
+    found: dict[int, T] = {}
+    waiting: dict[int, Request] = {}
+
+    def resume(index: int, values: Any) -> None:
+        try:
+            waiting[index] = searches[index].send(values)
+        except StopIteration as end:
+            waiting.pop(index, None)
+            found[index] = end.value
+
+    for index in range(len(searches)):
+        resume(index, None)
+    while waiting:
+        function = min(request.function for request in waiting.values())  # any fixed order will do
+        served = {index: request for index, request in waiting.items() if request.function == function}
+        _, parameters, points = zip(*served.values(), strict=True)
+        values = yield Request(function, np.concatenate(parameters), np.concatenate(points))
+        start = 0
+        for index, request in served.items():
+            resume(index, _rows(values, slice(start, start := start + len(request.points))))
+    return [found[index] for index in range(len(searches))]
+
+
+def _rows(values: Values | Array, rows: slice) -> Values | Array:
+    return Values(*(part[rows] for part in values)) if isinstance(values, Values) else values[rows]

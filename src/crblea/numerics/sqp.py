@@ -1,0 +1,194 @@
+"""Sequential quadratic programming (Nocedal and Wright, 2006, chapter 18).
+
+SciPy's SLSQP cannot start from a known Hessian, which is what makes a task near a solved one cheap.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from crblea.numerics import Array
+from crblea.numerics.landscape import Landscape, Point
+from crblea.numerics.quadratic import Quadratic, Step, definite, updated
+from crblea.numerics.searches import Search
+
+_FIRST_STEP = 0.2
+_FLAT = 3e-9  # the slope along which a linear follower is indifferent
+_SAME = 0.01  # the distance at which a search is taken to end in a known minimum
+
+
+class Minimum(NamedTuple):
+    """Where a local search ended; `stuck` if differences failed it before it converged.
+
+    `value` is the objective as it would be exactly on the active constraints, so that minima compare fairly.
+    """
+
+    point: Point
+    value: float
+    hessian: Array | None = None
+    stuck: bool = False
+
+    @property
+    def x(self) -> Array:
+        return self.point.x
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        return self.point.violation, self.value
+
+
+def sqp(
+    landscape: Landscape,
+    point: Point,
+    precision: float,
+    hessian: Array | None = None,
+    known: Sequence[Minimum] = (),
+    iterations: int | None = None,
+) -> Search[Minimum]:
+    """Descend until a step is shorter than `precision`, or comes close to a better, `known` minimum."""
+    free = landscape.free
+    if point.failed or not len(free):
+        return Minimum(point, point.objective)
+    curvature, weight, reach = _Curvature(hessian), 0.0, 2 * _FIRST_STEP
+    for _ in range(iterations or (4 + len(free)) * (4 if curvature.inherited else 10)):
+        slopes, widths = yield from landscape.slopes(point)
+        steepness = float(np.linalg.norm(slopes[0]))
+        model = _Model(curvature.objective(point.x[free], slopes, widths), slopes[1:], point.x[free], reach)
+        step, multipliers = model.step(point.constraints)
+        remaining = (point.constraints + slopes[1:] @ step).max(initial=0)
+        curvature.multipliers = multipliers if remaining < 1e-9 else 0 * multipliers
+
+        weight = float(max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12))
+        promised = weight * max(point.excess - remaining, 0) - float(model.objective.gradient @ step)
+        length, pull = abs(step).max(), model.objective.hessian @ step  # the slope that no constraint holds
+        linear = abs(curvature.hessian).max() < 1e-7 and (length > 1e-2 or steepness > 1e-6)
+        flat = linear and abs(pull).max() < _FLAT
+        if flat and length > 1e-2:  # the bottom of a quartic has no curvature either, but it has walls
+            far = yield from landscape.at(landscape.moved(point.x, step))
+            flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.blur(point)
+        unseen = promised <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
+        if not point.violation and (flat or unseen or length < abs(widths[0]) / 30):
+            if not curvature.inherited or abs(pull).max() < 1e-2 * max(steepness, 1):
+                return _minimum(point, multipliers, curvature.hessian)
+            curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong
+            continue
+
+        better = yield from _line_search(landscape, model, point, step, weight, promised)
+        if better is None:
+            stuck = length > max(precision, 1e3 * abs(widths[0])) and promised > 1e-10 and not point.violation
+            return _minimum(point, multipliers, curvature.hessian)._replace(stuck=stuck)
+        cautious = pull @ step > 0.5 * promised and point.objective - better.objective > 0.6 * promised
+        if cautious and not point.violation:
+            better = yield from _extended(landscape, point, better)
+        taken = abs(better.x - point.x).max()
+        settled = max(length, taken) < precision and promised < 100 * precision**2 and not better.violation
+        hopeless = min(remaining, better.excess) > 0.99 * point.excess > 0 and length < 1e-2
+        point, reach = better, min(1.0, max(4 * taken, reach / 4))
+        if settled or hopeless:
+            return _minimum(point, multipliers, curvature.hessian)
+        for other in known:
+            if abs(other.x - point.x).max() < _SAME and other.standing <= point.standing:
+                return other
+    return Minimum(point, point.objective, curvature.hessian, stuck=True)
+
+
+def _minimum(point: Point, multipliers: Array, hessian: Array) -> Minimum:
+    close = abs(point.constraints) < 1e-5
+    correction = multipliers[close] @ point.constraints[close]
+    return Minimum(point, point.objective + (correction if abs(correction) < 1e-5 else 0), hessian)
+
+
+class _Curvature:
+    """The Hessian of the Lagrangian, inherited or guessed at first, and then learnt from each step."""
+
+    def __init__(self, hessian: Array | None) -> None:
+        self.inherited = self._scaled = hessian is not None
+        self.hessian = np.empty(0) if hessian is None else definite(hessian, 1e-12)
+        self.multipliers = np.empty(0)
+        self._last: tuple[Array, Array] | None = None
+
+    def objective(self, x: Array, slopes: Array, widths: Array) -> Quadratic:
+        """The quadratic model at x, given the forward differences there and their widths."""
+        steepness = float(np.linalg.norm(slopes[0]))
+        if self._last is not None:
+            self._learn(
+                x - self._last[0],
+                slopes[0] - self._last[1][0] + self.multipliers @ (slopes - self._last[1])[1:],
+            )
+        elif not self.inherited:
+            self.hessian = np.eye(len(x)) * (steepness or 1e-6) / _FIRST_STEP
+        self._last = x, slopes
+        bias = widths * self.hessian.diagonal() / 2 * self._scaled
+        return Quadratic(slopes[0] - bias, definite(self.hessian, 1e-4 * steepness + 1e-14))
+
+    def _learn(self, step: Array, change: Array) -> None:
+        if not step @ self.hessian @ step > 0:
+            self.hessian = definite(self.hessian, 1e-12)  # rounding has spoilt it
+        elif not self.inherited and step @ change > 0:
+            # BFGS is slow to unlearn a curvature that is too high, as after a start on a wall.
+            ratio = (step @ change) / (step @ self.hessian @ step)
+            self.hessian, self._scaled = (
+                self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio),
+                True,
+            )
+        self.hessian = updated(self.hessian, step, change)
+
+
+class _Model:
+    """The subproblem at x: a quadratic objective, linear constraints, and steps no longer than `reach`."""
+
+    def __init__(self, objective: Quadratic, jacobian: Array, x: Array, reach: float) -> None:
+        self.objective, self.jacobian = objective, jacobian
+        identity = np.eye(len(x))
+        self._rows = np.concatenate([jacobian, identity, -identity])
+        self._room = np.minimum(np.concatenate([1 - x, x]), reach)
+
+    def step(self, constraints: Array) -> Step:
+        count, limits = len(constraints), np.concatenate([-constraints, self._room])
+        found = self.objective.minimum(self._rows, limits) or self._least_violating(limits)
+        return (
+            Step(found.x, found.multipliers[:count]) if found else Step(0 * self._rows[-1], 0 * constraints)
+        )
+
+    def _least_violating(self, limits: Array) -> Step | None:
+        """The constraints cannot all be met: let one costly variable loosen them."""
+        gradient, hessian = self.objective.gradient, np.pad(self.objective.hessian, (0, 1))
+        hessian[-1, -1] = cost = 1e3 * (abs(gradient).max() + abs(hessian).max())
+        rows = np.pad(self._rows, (0, 1))
+        rows[: len(self.jacobian), -1] = rows[-1, -1] = -1
+        found = Quadratic(np.append(gradient, cost), hessian).minimum(rows, np.append(limits, 0))
+        return found and Step(found.x[:-1], found.multipliers)
+
+
+def _line_search(
+    landscape: Landscape, model: _Model, point: Point, step: Array, weight: float, promised: float
+) -> Search[Point | None]:
+    def gain(trial: Point) -> float:
+        return point.objective - trial.objective + weight * (point.excess - trial.excess)
+
+    share = 1.0
+    for _ in range(8):
+        trial = yield from landscape.at(landscape.moved(point.x, share * step))
+        if share == 1 and 0 < trial.violation < np.inf and (gain(trial) <= 0 or abs(step).max() < 1e-2):
+            # A second-order correction: aim again, knowing how the constraints bend.
+            bent = model.step(trial.constraints - model.jacobian @ step).x
+            if 0 < abs(bent - step).max() < abs(step).max():
+                trial = max(trial, (yield from landscape.at(landscape.moved(point.x, bent))), key=gain)
+        if gain(trial) > 1e-2 * share * promised and (trial.x != point.x).any():
+            return trial
+        if share * promised < landscape.blur(point):
+            break
+        share *= min(max(share * promised / (2 * (share * promised - gain(trial))), 0.1), 0.5)
+    return None
+
+
+def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:
+    """The step was too cautious: lengthen it while that pays."""
+    while True:
+        farther = np.clip(start.x + 3 * (best.x - start.x), 0, 1)
+        if (farther == best.x).all() or (
+            trial := (yield from landscape.at(farther))
+        ).standing >= best.standing:
+            return best
+        best = trial

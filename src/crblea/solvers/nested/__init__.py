@@ -1,0 +1,1 @@
+"""The paper's five solvers, on one upper loop."""
