@@ -13,8 +13,6 @@ from crblea.evaluation.evaluator import Evaluator
 from crblea.population import Population
 from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding
 from crblea.ranking.pairs import pair_accuracy, pair_labels, pair_loss, pair_loss_gradient, pair_loss_hessian
-from crblea.ranking.scorer import Scorer, parameter_count
-from crblea.ranking.selection import pool_size
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -97,9 +95,7 @@ def test_the_loss_and_its_derivatives_match_torch():
 
 def test_training_takes_the_same_steps_as_torchs_adam():
     xu, ranker = points(12), Contrastive(epochs=15)
-    ours, theirs = (
-        Scorer.fit(Contrastive(epochs=1), xu, labels_of(bowl(xu)), 3, 0).network.double() for _ in "ab"
-    )
+    ours, theirs = (Contrastive(epochs=1).fit(xu, labels_of(bowl(xu)), 3, 0).network.double() for _ in "ab")
     ranker.train(ours, xu, labels_of(bowl(xu)))
     adam = torch.optim.Adam(theirs.parameters(), lr=0.1)
     for _ in range(15):
@@ -122,17 +118,14 @@ def test_newtons_steps_end_at_the_minimum_of_the_penalised_loss():
 
 def test_the_pool_has_ten_pairs_a_parameter():
     # 2→3, (2+3)→5 and 5→1 units; 22·21 >= 450 > 21·20. Without the branch, 15·14 >= 210.
-    assert (parameter_count(Contrastive(), 2, 3), pool_size(Contrastive(), new_run())) == (45, 22)
-    assert (parameter_count(Mlp(), 2, 3), pool_size(Mlp(), new_run())) == (21, 15)
+    assert (Contrastive().least_pool(2, 3), Mlp().least_pool(2, 3)) == (22, 15)
 
 
 @pytest.mark.parametrize("name", RANKERS)
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-7, 50)])
 def test_a_network_orders_unseen_points_at_any_scale(name, scale, shift):
     seen, unseen = points(22), points(50, seed=1)
-    scorers = [
-        Scorer.fit(RANKERS[name](), shift + scale * seen, labels_of(bowl(seen)), 3, s) for s in range(3)
-    ]
+    scorers = [RANKERS[name]().fit(shift + scale * seen, labels_of(bowl(seen)), 3, s) for s in range(3)]
     assert (
         np.median([pair_accuracy(s(shift + scale * unseen), labels_of(bowl(unseen))) for s in scorers]) > 0.85
     )
@@ -222,7 +215,7 @@ class Foreign:
     ids=["format", "pickled object", "version", "network", "weights", "cut off"],
 )
 def test_a_file_that_is_not_a_ranker_is_refused(edit, message, tmp_path):
-    Scorer.fit(Mlp(epochs=1), points(5), labels_of(np.arange(5)), 3, 0).save(path := tmp_path / "ranker.pt")
+    Mlp(epochs=1).fit(points(5), labels_of(np.arange(5)), 3, 0).save(path := tmp_path / "ranker.pt")
     if edit:
         torch.save(torch.load(path) | edit, path)
     else:

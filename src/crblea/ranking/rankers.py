@@ -1,15 +1,21 @@
-"""The rankers' settings. A new network needs only a subclass with its own `network`."""
+"""The rankers' settings, which load torch only to build a network. A new one needs only its own `network`."""
 
+import math
+import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from crblea.problem import Array
-from crblea.ranking.selection import PoolSelector, RandomHalf, Selector, WindowSelector, pool_size
+from crblea.ranking.selection import PoolSelector, RandomHalf, Selector, WindowSelector
 from crblea.run import Run
 from crblea.settings import require_choice, require_count, require_positive
 
 if TYPE_CHECKING:
     from torch import nn
+
+    from crblea.ranking.scorer import Scorer
 
 ABLATIONS = ("v1", "v2")
 
@@ -55,9 +61,31 @@ class Ranker:
 
         train(network, inputs, labels, self.lr, self.epochs)
 
+    def fit(self, xu: Array, labels: Array, n: int, seed: int) -> "Scorer":
+        """Fresh weights, trained on inputs standardised by their own mean and spread."""
+        from crblea.ranking.scorer import Scorer
+        from crblea.ranking.training import isolated
+
+        centre, spread = xu.mean(axis=0), xu.std(axis=0)
+        scaling = np.diag(1 / np.where(spread > 1e-150, spread, 1))
+        with isolated(seed):
+            network = self.network(len(centre), n)
+            self.train(network, (xu - centre) @ scaling, labels)
+        return Scorer(network, centre, scaling, (len(centre), n))
+
     def selector(self, run: Run) -> Selector:
         """The state of one run."""
-        return RandomHalf(pool_size(self, run)) if self.ablation == "v1" else PoolSelector(self, run)
+        size = self.pool_size or self.least_pool(run.upper_box.size, run.lower_box.size)
+        resample = self.ablation != "v2"
+        return RandomHalf(size) if self.ablation == "v1" else PoolSelector(run, self.fit, size, resample)
+
+    def least_pool(self, m: int, n: int) -> int:
+        """N_p: the least pool whose N_p·(N_p - 1) pairs are ten times the network's parameters."""
+        from crblea.ranking.training import isolated
+
+        with isolated():
+            pairs = 10 * sum(each.numel() for each in self.network(m, n).parameters() if each.requires_grad)
+        return math.ceil((1 + math.sqrt(1 + 4 * pairs)) / 2)
 
 
 @dataclass(frozen=True)
@@ -119,7 +147,20 @@ class Sliding(Ranker):
         train_quadratic(network, inputs, labels, self.epochs)
 
     def selector(self, run: Run) -> Selector:
-        return RandomHalf(1) if self.ablation == "v1" else WindowSelector(self, run)
+        if self.ablation == "v1":
+            return RandomHalf(1)
+        size = self.pool_size or min(10 + 5 * run.upper_box.size, 150)
+        return WindowSelector(run, self.fit, size, 1 if self.ablation == "v2" else self.samplings, self.trust)
 
 
 RANKERS: dict[str, type[Ranker]] = {"contrastive": Contrastive, "mlp": Mlp, "sliding": Sliding}
+
+
+def load_ranker(path: str | os.PathLike[str], ranker: Ranker | None = None) -> "Scorer":
+    """A saved network, as a function from xu to scores; higher is more promising.
+
+    The file holds weights only. For a network of your own, pass the `ranker` that builds it.
+    """
+    from crblea.ranking.scorer import Scorer
+
+    return Scorer.load(path, ranker.network if ranker else None)

@@ -2,22 +2,20 @@
 
 import io
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import nn
 
+from crblea.evaluation.units import Box
 from crblea.files import write_atomically
 from crblea.problem import Array
 from crblea.ranking.networks import NETWORKS
 from crblea.ranking.training import isolated
-
-if TYPE_CHECKING:
-    from crblea.evaluation.units import Box
-    from crblea.ranking.rankers import Ranker
 
 FORMAT = {"format": "crblea-ranker", "version": 1}
 
@@ -43,17 +41,7 @@ class Scorer:
             scores = self.network(inputs.to(next(self.network.parameters()).dtype))
         return scores.numpy().astype(float).reshape(xu.shape[:-1])
 
-    @classmethod
-    def fit(cls, ranker: "Ranker", xu: Array, labels: Array, n: int, seed: int) -> "Scorer":
-        """Fresh weights, trained on inputs standardised by their own mean and spread."""
-        centre, spread = xu.mean(axis=0), xu.std(axis=0)
-        scaling = np.diag(1 / np.where(spread > 1e-150, spread, 1))
-        with isolated(seed):
-            network = ranker.network(len(centre), n)
-            ranker.train(network, (xu - centre) @ scaling, labels)
-        return cls(network, centre, scaling, (len(centre), n))
-
-    def in_user_units(self, box: "Box") -> "Scorer":
+    def in_user_units(self, box: Box) -> "Scorer":
         """The same scores for xu as the user writes it, instead of as the solver does."""
         origin, matrix = box.affine()
         centre = origin + np.divide(self.centre, matrix, out=0 * matrix, where=matrix != 0).sum(axis=1)
@@ -61,10 +49,9 @@ class Scorer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         kind = type(self.network)
-        built_in = NETWORKS.get(kind.__name__) is kind
         stored = FORMAT | {
             "network": kind.__name__,
-            "sizes": self.network.sizes if built_in else None,
+            "sizes": self.network.sizes if kind in NETWORKS.values() else None,
             "dimensions": list(self.dimensions),
             "weights": dict(self.network.state_dict()),
             "centre": torch.tensor(self.centre),
@@ -74,14 +61,16 @@ class Scorer:
         write_atomically(path, buffer.getvalue())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], ranker: "Ranker | None" = None) -> "Scorer":
+    def load(
+        cls, path: str | os.PathLike[str], build: Callable[[int, int], nn.Module] | None = None
+    ) -> "Scorer":
         stored = _read(path)
         try:
             name, sizes, (m, n) = stored["network"], stored["sizes"], stored["dimensions"]
-            if sizes is None and ranker is None:
+            if sizes is None and build is None:
                 raise ValueError(f"{path} holds your own network, {name}: pass the ranker that builds it")
             with isolated():
-                network = ranker.network(m, n) if ranker else NETWORKS[name](*sizes)
+                network = build(m, n) if build else NETWORKS[name](*sizes)
             network.load_state_dict(stored["weights"])
             return cls(network.eval(), stored["centre"].numpy(), stored["scaling"].numpy(), (m, n))
         except (KeyError, TypeError, RuntimeError) as error:
@@ -99,8 +88,3 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
     if stored.get("version") != FORMAT["version"]:
         raise ValueError(f"{path} has format version {stored.get('version')}, which needs a newer crblea")
     return stored
-
-
-def parameter_count(ranker: "Ranker", m: int, n: int) -> int:
-    with isolated():
-        return sum(each.numel() for each in ranker.network(m, n).parameters() if each.requires_grad)

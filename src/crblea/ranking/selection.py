@@ -1,7 +1,7 @@
 """Which of a generation's candidates get a lower-level search: Algorithms 1 and 3."""
 
-import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -12,29 +12,26 @@ from crblea.result import Training
 from crblea.run import Run
 
 if TYPE_CHECKING:
-    from crblea.leaders.upper_search import UpperSearch
-    from crblea.ranking.rankers import Ranker, Sliding
     from crblea.ranking.scorer import Scorer
+
+Fit = Callable[[Array, Array, int, int], "Scorer"]  # `Ranker.fit`
+
+
+class Search(Protocol):
+    size: int  # the candidates that `ask` samples
+    m: int  # how many of a candidate's first coordinates are xu
+
+    def ask(self) -> Array: ...
 
 
 class Selector:
     """The base solver alone: every candidate is evaluated."""
 
-    def choose(self, search: "UpperSearch") -> Array:
+    def choose(self, search: Search) -> Array:
         return search.ask()
 
     def learn(self, population: Population) -> None:
         """Take note of a generation that was evaluated."""
-
-
-def pool_size(ranker: "Ranker", run: Run) -> int:
-    """N_p: the least pool whose N_p·(N_p - 1) pairs are ten times the network's parameters."""
-    from crblea.ranking.scorer import parameter_count
-
-    if ranker.pool_size is not None:
-        return ranker.pool_size
-    pairs = 10 * parameter_count(ranker, run.upper_box.size, run.lower_box.size)
-    return math.ceil((1 + math.sqrt(1 + 4 * pairs)) / 2)
 
 
 class RandomHalf(Selector):
@@ -43,7 +40,7 @@ class RandomHalf(Selector):
     def __init__(self, awaited: int) -> None:
         self._awaited = awaited  # solutions before a network would first be trained
 
-    def choose(self, search: "UpperSearch") -> Array:
+    def choose(self, search: Search) -> Array:
         candidates = search.ask()  # independent draws, so the first half is a random one
         return candidates if self._awaited > 0 else candidates[: search.size // 2]
 
@@ -54,20 +51,19 @@ class RandomHalf(Selector):
 class PoolSelector(Selector):
     """CR-BLEA: train whenever the pool is full, then empty it."""
 
-    def __init__(self, ranker: "Ranker", run: Run) -> None:
-        self.ranker, self.run = ranker, run
+    def __init__(self, run: Run, fit: Fit, pool_size: int, resample: bool) -> None:
+        self.run, self.fit, self.pool_size, self.resample = run, fit, pool_size, resample
         self.pool: list[Population] = []  # P_e
-        self.pool_size = pool_size(ranker, run)
         self.scorer: Scorer | None = None
         self.parents = np.empty(0)
 
-    def choose(self, search: "UpperSearch") -> Array:
+    def choose(self, search: Search) -> Array:
         """Algorithm 3: the better half, sampled once more if none promises to beat the parents."""
         candidates = search.ask()
         if self.scorer is None:
             return candidates
         scores = self.scorer(candidates[:, : search.m])
-        if self.ranker.ablation != "v2" and scores.max() < self.scorer(self.parents).max():
+        if self.resample and scores.max() < self.scorer(self.parents).max():
             candidates = np.vstack([candidates, search.ask()])
             scores = self.scorer(candidates[:, : search.m])
         return _leading(candidates, scores, search.size // 2)
@@ -80,26 +76,25 @@ class PoolSelector(Selector):
             pool = _joined(self.pool)
             labels = pair_labels(pool.F, pool.violation)
             accuracy = pair_accuracy(self.scorer(pool.xu), labels) if self.scorer else None
-            self.scorer = _trained(self.ranker, self.run, pool.xu, labels, accuracy)
+            self.scorer = _trained(self.fit, self.run, pool.xu, labels, accuracy)
             self.pool.clear()
 
 
 class WindowSelector(Selector):
     """Train every generation on a moving window, and screen more candidates while that predicts well."""
 
-    def __init__(self, ranker: "Sliding", run: Run) -> None:
-        self.ranker, self.run = ranker, run
+    def __init__(self, run: Run, fit: Fit, size: int, samplings: int, trust: float) -> None:
+        self.run, self.fit, self.size, self.samplings, self.trust = run, fit, size, samplings, trust
         self.window: list[Population] = []
-        self.size = ranker.pool_size or min(10 + 5 * run.upper_box.size, 150)
         self.scorer: Scorer | None = None
         self.agreement = 0.5  # a running share of pairs ordered correctly, from chance
 
-    def choose(self, search: "UpperSearch") -> Array:
+    def choose(self, search: Search) -> Array:
         if self.scorer is None:
             return search.ask()
         # Hard screening by a poor score would drag the search after the score's own errors.
-        trusted = self.agreement >= self.ranker.trust and self.ranker.ablation != "v2"
-        candidates = np.vstack([search.ask() for _ in range(self.ranker.samplings if trusted else 1)])
+        samplings = self.samplings if self.agreement >= self.trust else 1
+        candidates = np.vstack([search.ask() for _ in range(samplings)])
         return _leading(candidates, self.scorer(candidates[:, : search.m]), search.size // 2)
 
     def learn(self, population: Population) -> None:
@@ -116,7 +111,7 @@ class WindowSelector(Selector):
         latest = slice(-self.size, None)
         self.window = [Population(*(field[latest] for field in pool))]
         if len(pool.xu) > 1:
-            self.scorer = _trained(self.ranker, self.run, pool.xu[latest], labels[latest, latest], accuracy)
+            self.scorer = _trained(self.fit, self.run, pool.xu[latest], labels[latest, latest], accuracy)
 
 
 def _leading(candidates: Array, scores: Array, count: int) -> Array:
@@ -127,11 +122,9 @@ def _joined(populations: list[Population]) -> Population:
     return Population(*map(np.concatenate, zip(*populations, strict=True)))
 
 
-def _trained(ranker: "Ranker", run: Run, xu: Array, labels: Array, accuracy: float | None) -> "Scorer":
+def _trained(fit: Fit, run: Run, xu: Array, labels: Array, accuracy: float | None) -> "Scorer":
     """A new scorer, on the run's record with the `accuracy` of the one that it replaces."""
-    from crblea.ranking.scorer import Scorer
-
-    scorer = Scorer.fit(ranker, xu, labels, run.lower_box.size, int(run.rng.integers(2**63)))
+    scorer = fit(xu, labels, run.lower_box.size, int(run.rng.integers(2**63)))
     run.scorer = scorer.in_user_units(run.upper_box)
     run.trainings.append(Training(run.evaluator.spent, pair_loss(scorer(xu), labels), accuracy))
     return scorer
