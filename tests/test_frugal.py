@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 from crblea import Level, Optimum, Problem, benchmark, minimize
 from crblea.benchmarks.scoring import score
+from crblea.leaders.memory import Memory
 from crblea.numerics.landscape import Point
 from crblea.numerics.sqp import Minimum
 from crblea.solvers import Frugal
-from crblea.solvers.frugal.memory import Memory
 
 pytestmark = pytest.mark.filterwarnings("error")
 

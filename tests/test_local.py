@@ -7,7 +7,8 @@ from scipy.optimize import LinearConstraint, minimize
 
 from crblea import Level, Problem
 from crblea.evaluation.evaluator import Evaluator
-from crblea.followers.follower import FINE, Follower
+from crblea.followers.follower import Follower
+from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
 from crblea.numerics import guesses
 from crblea.numerics.quadratic import Quadratic, definite, updated
@@ -76,9 +77,9 @@ def test_differences_match_calculus_inside_and_in_a_corner(point):
     gradient = np.exp(a) * np.array([(1 + b) ** 2, 2 * (1 + b)])
     hessian = np.exp(a) * np.array([[(1 + b) ** 2, 2 * (1 + b)], [2 * (1 + b), 2]])
     assert_allclose(task.run(task.landscape.slopes(task.at(a, b)))[0][0], gradient, rtol=1e-6)
-    slopes, bends = task.run(task.landscape.curvatures(task.at(a, b), 2))
+    slopes, hessians = task.run(task.landscape.curvatures(task.at(a, b), 2))
     assert_allclose(slopes[0], gradient, rtol=1e-8)
-    assert_allclose(bends[0], hessian, rtol=1e-3)
+    assert_allclose(hessians[0], hessian, rtol=1e-3)
 
 
 def test_a_difference_turns_away_from_a_failure():

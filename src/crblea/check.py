@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
-from crblea.followers.check import THOROUGH
-from crblea.followers.follower import FINE, Follower
+from crblea.followers.check import THOROUGH, Witness
+from crblea.followers.follower import Follower
+from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
-from crblea.followers.witness import Witness
 from crblea.problem import Array, Level, Problem, require_problem
 from crblea.settings import require_count
 
@@ -54,7 +54,7 @@ def check_follower(
     given = evaluator.drive(Follower(box, rng).landscape(xu).at(xl))
     follower = Witness(box, rng, xu, given)
     with suppress(BudgetSpent):
-        nearest = evaluator.drive(follower.slide(xu, given, FINE))
+        nearest = evaluator.drive(follower.descend(xu, given, FINE))
         evaluator.drive(multistart(follower, xu, [nearest], THOROUGH))
 
     best, unit = follower.best, evaluator.scales["lower"].unit

@@ -1,12 +1,19 @@
 """Whether a position's follower is really solved, and which of its best answers suits the leader."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from crblea.followers.follower import COARSE
+import numpy as np
+
+from crblea.evaluation.units import Box
+from crblea.followers.follower import Follower
+from crblea.followers.method import COARSE
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
-from crblea.numerics.searches import Search, together
+from crblea.numerics import Array
+from crblea.numerics.landscape import Landscape, Point
+from crblea.numerics.searches import Search, Values, together
 from crblea.numerics.sqp import Minimum
 
 THOROUGH = 12  # the most rounds of local searches
@@ -47,3 +54,23 @@ def beats(one: Position, other: Position, margin: float) -> bool:
     if one.violation or other.violation:
         return one.violation < 0.99 * other.violation
     return other.F - margin > one.F
+
+
+class Witness(Follower):
+    """Remembers the best point evaluated at `xu`, for when the budget ends a check before it returns."""
+
+    def __init__(self, box: Box, rng: np.random.Generator, xu: Array, given: Point) -> None:
+        super().__init__(box, rng)
+        self.xu, self.best = xu, given
+
+    def landscape(self, xu: Array) -> Landscape:
+        landscape = super().landscape(xu)
+
+        def values(xl: Array) -> Search[Values]:
+            found = yield from landscape.values(xl)
+            row = np.lexsort((found.objective, found.violation))[0]
+            point = Point(xl[row], found.objective[row], found.violation[row], found.constraints[row])
+            self.best = min(self.best, point, key=lambda each: each.standing)
+            return found
+
+        return replace(landscape, values=values) if np.array_equal(xu, self.xu) else landscape

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from crblea.followers.follower import COARSE, FINE, Follower
-from crblea.numerics import guesses
+from crblea.followers.follower import Follower
+from crblea.followers.kinked import Kinked
+from crblea.followers.method import COARSE, FINE
+from crblea.numerics import Array, guesses
+from crblea.numerics.direct import polish
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum, sqp
-from crblea.problem import Array
 
 _APART = 0.02  # the distance from which two minima count as different
 _MOST_SAMPLES = 100
@@ -15,6 +17,8 @@ _MOST_SAMPLES = 100
 
 def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int) -> Search[list[Minimum]]:
     """The `known` minima and others, best first. The more values they have, the longer it looks."""
+    if follower.method.is_global:
+        return known or [(yield from follower.solve(xu, np.full(follower.box.size, 0.5), FINE))]
     minima, fruitless = _distinct(known), 0
     for done in range(rounds):
         before = minima[:1]
@@ -23,7 +27,7 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
         fruitless = 0 if improved else fruitless + 1
         if fruitless >= _patience(minima):
             break
-    follower.multimodal |= len(minima) > 1
+    follower.most_minima = max(follower.most_minima, len(minima))
     best = minima[0]
     tied = [each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + 1e-4)]
     finish = _unstuck if rounds > 1 else _polished
@@ -75,13 +79,14 @@ def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum
 def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
     """Find out whether differences can be trusted at this minimum, and finish it without them if not."""
     landscape = follower.landscape(xu)
-    minimum = yield from follower.slide(xu, minimum.point, FINE, minimum.hessian)
+    minimum = yield from follower.descend(xu, minimum.point, FINE, minimum.hessian)
     kink = yield from landscape.has_kink(minimum.point, follower.rng)
     if not kink and not minimum.stuck:
         return minimum
-    evolved = yield from follower.feel(xu, minimum.point, 1e-2, 1e-9)
-    follower.kinked |= bool(kink or follower.prefers(evolved, minimum))
-    return evolved if follower.kinked else minimum
+    evolved = yield from polish(landscape, minimum.point, 1e-2, 1e-9, follower.rng)
+    if kink or follower.prefers(evolved, minimum):
+        follower.method = Kinked()
+    return minimum if follower.method.differentiable else evolved
 
 
 def _standing(each: Point | Minimum) -> tuple[float, float]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from crblea.numerics import Array
 from crblea.numerics.cma import CMA
-from crblea.problem import Array
 
 _ONLY = np.zeros(1, dtype=np.intp)
 

@@ -10,8 +10,10 @@ from crblea.numerics import Array
 from crblea.numerics.cma import CMA, population_size
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.searches import Search, together
+from crblea.numerics.sqp import Minimum, sqp
 
 _ONLY = np.zeros(1, dtype=np.intp)
+_RIDGE_PRECISION = 1e-6  # after a step that short, the next is lost in rounding
 _MOST_SWAPS = 6  # integer variables up to which trading one for another is tried
 
 
@@ -41,12 +43,23 @@ def evolve(
         cma.tell(samples, np.array([order]), size // 2, _ONLY)
         first, last = points[order[0]], points[order[-1]]
         best = min(best, first, key=lambda point: point.standing)
-        flat = first.violation == last.violation and not last.objective - first.objective > landscape.blur(
+        flat = first.violation == last.violation and not last.objective - first.objective > landscape.error(
             best
         )
         if flat or cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max()) < precision:
             break
     return best
+
+
+def polish(
+    landscape: Landscape, point: Point, sigma: float, precision: float, rng: np.random.Generator
+) -> Search[Minimum]:
+    """`evolve`, and then SQP along any sharp ridge on which CMA-ES has stopped short."""
+    point = yield from evolve(landscape, point, sigma, precision, rng)
+    if not point.failed:
+        along = yield from sqp((yield from landscape.smooth_part(point)), point, _RIDGE_PRECISION)
+        point = min(point, along.point, key=lambda each: each.standing)
+    return Minimum(point, point.objective, stuck=True)
 
 
 def walk(best: R, steps: Array, settle: Callable[[Array], Search[R]]) -> Search[R]:

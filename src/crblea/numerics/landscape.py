@@ -70,13 +70,13 @@ class Landscape:
 
         return replace(self, values=values)
 
-    def blur(self, point: Point) -> float:
+    def error(self, point: Point) -> float:
         """The error of one value near this point."""
         return self.noise + _ROUNDING * max(abs(point.objective), 1e-2)
 
     def slopes(self, point: Point) -> Search[tuple[Array, Array]]:
         """Forward differences, (1 + constraints, free), and the signed steps that they took."""
-        steps = self._inward(point, min(self.blur(point) ** 0.5, 0.02))
+        steps = self._inward(point, min(self.error(point) ** 0.5, 0.02))
         rises = yield from self._rises(point, np.diag(steps))
         if (failed := np.isnan(rises[:, 0])).any():
             steps[failed] = self._inward(point, -0.7 * abs(steps[0]))[failed]
@@ -87,12 +87,14 @@ class Landscape:
 
     def curvatures(self, point: Point, last: int) -> Search[tuple[Array, Array]]:
         """The slopes, and the rows of the Hessians that belong to the `last` free variables."""
-        size = min(self.blur(point) ** (1 / 3), 0.05)
-        slopes, bends = yield from self._stencil(point, last, size)
-        if np.isnan(bends).any() or np.isnan(slopes).any():
+        size = min(self.error(point) ** (1 / 3), 0.05)
+        slopes, hessians = yield from self._stencil(point, last, size)
+        if np.isnan(hessians).any() or np.isnan(slopes).any():
             again = yield from self._stencil(point, last, -0.7 * size)
-            slopes, bends = (np.where(np.isnan(a), b, a) for a, b in zip((slopes, bends), again, strict=True))
-        return np.nan_to_num(slopes), np.nan_to_num(bends)
+            slopes, hessians = (
+                np.where(np.isnan(a), b, a) for a, b in zip((slopes, hessians), again, strict=True)
+            )
+        return np.nan_to_num(slopes), np.nan_to_num(hessians)
 
     def has_kink(self, point: Point, rng: np.random.Generator) -> Search[bool]:
         """Whether a second difference shrinks like its step, where a smooth one shrinks like the square."""
@@ -102,7 +104,7 @@ class Landscape:
         direction = rng.uniform(0.3, 1, len(inside)) * rng.choice([-1, 1], len(inside)) * inside
         rises = yield from self._rises(point, np.outer([1e-4, -1e-4, 1e-5, -1e-5], direction))
         wide, narrow = abs(rises[0] + rises[1]), abs(rises[2] + rises[3])
-        kinked = narrow > np.maximum(wide / 30, 1e3 * self.blur(point) + 1e-12)
+        kinked = narrow > np.maximum(wide / 30, 1e3 * self.error(point) + 1e-12)
         return bool((kinked & np.r_[True, point.constraints > -1e-4]).any())
 
     def smooth_part(self, point: Point) -> Search["Landscape"]:
@@ -122,7 +124,7 @@ class Landscape:
             if len(set(rises[valid])) > 4:  # else the values are rounded to fewer digits than this line shows
                 powers = np.vander(places[valid], 4)
                 noise = 3 * np.std(rises[valid] - powers @ np.linalg.lstsq(powers, rises[valid])[0])
-                return float(noise) if noise > 20 * self.blur(point) else 0.0
+                return float(noise) if noise > 20 * self.error(point) else 0.0
         return 0.0
 
     def _stencil(self, point: Point, last: int, size: float) -> Search[tuple[Array, Array]]:
@@ -139,13 +141,13 @@ class Landscape:
         single, double = np.split(np.concatenate(parts), [count])
         differences = double - single[own] - single[columns]
         differences[abs(differences) < 4 * _ROUNDING * (abs(point.columns) + abs(double))] = 0
-        bends = np.zeros((single.shape[1], last, count))
-        bends[:, rows, columns] = differences.T / (steps[own] * steps[columns])
-        square = bends[:, :, count - last :]
+        hessians = np.zeros((single.shape[1], last, count))
+        hessians[:, rows, columns] = differences.T / (steps[own] * steps[columns])
+        square = hessians[:, :, count - last :]
         square += np.tril(square, -1).swapaxes(1, 2)
         slopes = single.T / steps
         slopes[:, count - last :] -= square.diagonal(0, 1, 2) * steps[count - last :] / 2
-        return slopes, bends
+        return slopes, hessians
 
     def _inward(self, point: Point, size: float) -> Array:
         """A step of that size for each free variable, turned round where two of them would leave the box."""

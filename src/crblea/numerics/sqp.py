@@ -66,7 +66,7 @@ def sqp(
         flat = linear and abs(pull).max() < _FLAT
         if flat and length > 1e-2:  # the bottom of a quartic has no curvature either, but it has walls
             far = yield from landscape.at(landscape.moved(point.x, step))
-            flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.blur(point)
+            flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.error(point)
         unseen = promised <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
         if not point.violation and (flat or unseen or length < abs(widths[0]) / 30):
             if not curvature.inherited or abs(pull).max() < 1e-2 * max(steepness, 1):
@@ -177,7 +177,7 @@ def _line_search(
                 trial = max(trial, (yield from landscape.at(landscape.moved(point.x, bent))), key=gain)
         if gain(trial) > 1e-2 * share * promised and (trial.x != point.x).any():
             return trial
-        if share * promised < landscape.blur(point):
+        if share * promised < landscape.error(point):
             break
         share *= min(max(share * promised / (2 * (share * promised - gain(trial))), 0.1), 0.5)
     return None

@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from crblea.evaluation.evaluator import BudgetSpent
-from crblea.followers.check import Verdict, audit
-from crblea.followers.follower import FINE
+from crblea.followers.check import Verdict, Witness, audit
+from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
-from crblea.followers.witness import Witness
 from crblea.leaders.descent.trust_region import descend
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
@@ -32,7 +31,7 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
 
     known, verdict, before = [], None, evaluator.spent
     with suppress(BudgetSpent), evaluator.keeping(1):  # for F at a better answer
-        known = evaluator.drive(together(follower.slide(xu, start, FINE) for start in (xl, *hints)))
+        known = evaluator.drive(together(follower.descend(xu, start, FINE) for start in (xl, *hints)))
         here = evaluator.drive(leader.position(xu, known[0]))
         verdict = evaluator.drive(audit(leader, here, known=known[1:]))
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from crblea.numerics import Array
 from crblea.numerics.landscape import Point
 from crblea.numerics.quadratic import Quadratic
-from crblea.problem import Array
 
 _ACTIVE = 1e-7
 _MOST_NODES = 100
@@ -58,13 +58,13 @@ class Response:
     Args:
         upper: The gradients of F and then of the leader's constraints.
         lower: The follower's conditions.
-        bends: The rows for xl of the Hessians of f and then of the follower's constraints.
+        hessians: The rows for xl of the Hessians of f and then of the follower's constraints.
     """
 
-    def __init__(self, z: Array, upper: Array, lower: Conditions, bends: Array) -> None:
+    def __init__(self, z: Array, upper: Array, lower: Conditions, hessians: Array) -> None:
         self.z, self.lower, self.gradient = z, lower, upper[0]
-        self.m = len(z) - bends.shape[1]
-        self.curvature = np.tensordot(np.r_[1, lower.multipliers[: len(bends) - 1]], bends, 1)
+        self.m = len(z) - hessians.shape[1]
+        self.curvature = np.tensordot(np.r_[1, lower.multipliers[: len(hessians) - 1]], hessians, 1)
         pull = lower.multipliers @ lower.gradients[:, self.m :]
         self._stiffness = float(np.linalg.norm(self.curvature) + np.linalg.norm(pull)) or 1.0
         self._upper = upper[1:]

@@ -4,8 +4,8 @@ import numpy as np
 
 from crblea.followers.position import Position
 from crblea.leaders.descent.kkt import Plan, Response
+from crblea.numerics import Array
 from crblea.numerics.quadratic import definite, updated
-from crblea.problem import Array
 
 _FIRMNESS, _FIRMEST = 300.0, 1e6
 _NOISE = 1e-7  # an excess that small comes from the follower's inexact answer

@@ -1,56 +1,39 @@
 """Trust-region descent for the leader: plan a step on the local model, and let the follower answer it."""
 
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from crblea.followers.follower import FINE
+from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
 from crblea.leaders.descent.kkt import Plan
 from crblea.leaders.descent.planner import Planner
+from crblea.leaders.descent.sensitivity import follow, response
+from crblea.leaders.joint import restored
+from crblea.leaders.move import End, Move, Outlook, Status, Watcher
 from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
-from crblea.problem import Array
 
 MOST_RIVALS = 3
 _SHORT, _PRECISION, _LAST_RADIUS = 1e-3, 3e-6, 1e-9  # lengths of steps
 
-Status = Literal["converged", "stuck", "abandoned"]
 
+@dataclass(frozen=True)
+class Descent(Move):
+    leader: Leader
 
-class Outlook(NamedTuple):
-    """The joint vector at which the next step aims, and the change in F still expected (inf if unknown)."""
-
-    target: Array
-    change: float
-
-
-# Sees each position before its step; True abandons the descent.
-Watcher = Callable[[Position, Outlook], bool]
-
-
-class End(NamedTuple):
-    """Where a descent ended. It is "stuck" if its model kept failing, as at a kink or a jump."""
-
-    position: Position
-    status: Status
-
-    @property
-    def x(self) -> Array:
-        return self.position.x
-
-    @property
-    def standing(self) -> tuple[float, float]:
-        return self.position.standing
+    def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
+        return descend(self.leader, start.position, watch, radius)
 
 
 def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2) -> Search[End]:
     if start.answer.point.violation and not start.answer.point.failed:
-        start = yield from leader.restored(start.z)  # the model needs a follower that has an answer
+        start = yield from restored(leader, start.z)  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
         return End(start, "converged")
-    planner = Planner(start, (yield from leader.response(start, leader.follower.kinked)), radius)
+    planner = Planner(
+        start, (yield from response(leader, start, not leader.follower.method.differentiable)), radius
+    )
     descent = _Descent(leader, start, planner)
     status = yield from descent.run(watch)
     return End(descent.best, status)
@@ -60,7 +43,7 @@ class _Descent:
     def __init__(self, leader: Leader, here: Position, planner: Planner) -> None:
         self.leader, self.landscape, self.planner = leader, leader.landscape(), planner
         self.here = self.best = here
-        self.traced = leader.follower.kinked
+        self.traced = not leader.follower.method.differentiable
 
     def run(self, watch: Watcher) -> Search[Status]:
         planner, start = self.planner, self.here
@@ -70,7 +53,7 @@ class _Descent:
             if planner.radius < _LAST_RADIUS or (plan := planner.plan(here)) is None:
                 break
             promised = planner.promise(here, plan)
-            if promised < self.blur + 1e-4 * planner.weight * here.excess:
+            if promised < self.error + 1e-4 * planner.weight * here.excess:
                 return "converged"
             inside = plan.length < 0.9 * planner.radius
             change = abs(plan.gain) + plan.price * here.excess if inside else np.inf
@@ -92,18 +75,18 @@ class _Descent:
                     continue
             planner.adapt(plan, ratio)
             if ratio > 1e-3:
-                planner.move(plan, (yield from self.leader.response(trial, self.traced)))
+                planner.move(plan, (yield from response(self.leader, trial, self.traced)))
                 self.here = trial
-            elif abs(self.gain(trial)) + promised < 100 * self.blur and not here.excess:
+            elif abs(self.gain(trial)) + promised < 100 * self.error and not here.excess:
                 return "converged"
         return "stuck"
 
     @property
-    def blur(self) -> float:
+    def error(self) -> float:
         """The error in F, most of it from the error in the follower's answer."""
         follower, model = self.leader.follower, self.planner.model
-        error = 1e-7 if follower.kinked else 1e-9 + (follower.noise or 0) ** 0.5 / 30
-        return 3 * self.landscape.blur(self.here.upper) + error * abs(model.gradient[model.m :]).sum()
+        error = follower.method.error(follower.noise or 0)
+        return 3 * self.landscape.error(self.here.upper) + error * abs(model.gradient[model.m :]).sum()
 
     def gain(self, trial: Position) -> float:
         """The fall in the merit function: F, plus the weighted excess of the constraints."""
@@ -135,20 +118,20 @@ class _Descent:
     def follow(self, plan: Plan) -> Search[Position]:
         model = self.planner.model
         answer = self.here.answer._replace(hessian=None if self.traced else model.curvature[:, model.m :])
-        return self.leader.follow(
-            self.here._replace(answer=answer), self.landscape.moved(self.here.z, plan.step)
+        return follow(
+            self.leader, self.here._replace(answer=answer), self.landscape.moved(self.here.z, plan.step)
         )
 
     def guard(self, rival: Minimum) -> Search[None]:
         """From now on, stay where the follower does not prefer this minimum. If it does already, go there."""
         here, leader = self.here, self.leader
-        rival = yield from leader.follower.slide(here.x, rival.x, FINE, rival.hessian)
+        rival = yield from leader.follower.descend(here.x, rival.x, FINE, rival.hessian)
         if leader.follower.prefers(rival, here.answer):
             self.here = self.best = yield from leader.position(here.x, rival, [*here.rivals, here.answer])
         else:
             self.here = leader.against(here, [*here.rivals, rival])
         if not self.here.upper.failed:
-            self.planner.model = yield from leader.response(self.here, self.traced)
+            self.planner.model = yield from response(leader, self.here, self.traced)
 
     def retraced(self, plan: Plan, trial: Position, promised: float) -> Search[bool]:
         """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""
@@ -157,8 +140,8 @@ class _Descent:
         if not ordinary or plan.length > 2 * _SHORT:
             return False
         miss = trial.z[self.landscape.free] - model.z - plan.step
-        matters = abs(model.gradient @ miss) > 0.2 * promised + 100 * self.blur
+        matters = abs(model.gradient @ miss) > 0.2 * promised + 100 * self.error
         self.traced = bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < 0.02)
         if self.traced:
-            self.planner.model, self.planner.radius = (yield from self.leader.response(self.here, True)), 0.1
+            self.planner.model, self.planner.radius = (yield from response(self.leader, self.here, True)), 0.1
         return self.traced

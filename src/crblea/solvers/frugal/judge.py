@@ -2,14 +2,15 @@
 
 from crblea.followers.check import THOROUGH, Verdict, audit, beats
 from crblea.followers.position import Position
-from crblea.leaders.descent.trust_region import MOST_RIVALS, End, Outlook, descend
-from crblea.numerics.direct import walk
+from crblea.leaders.descent.trust_region import MOST_RIVALS, Descent
+from crblea.leaders.evolution import Evolution
+from crblea.leaders.move import End, Move, Outlook
+from crblea.leaders.scout import Scout
+from crblea.leaders.walk import Walk
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum
-from crblea.problem import Array
 from crblea.run import Run
 from crblea.solvers.frugal.ends import Ends
-from crblea.solvers.frugal.scouting import Scout
 
 _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 
@@ -17,7 +18,9 @@ _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 class Judge:
     def __init__(self, run: Run, scout: Scout, first: Position, *, descent: bool, audits: bool) -> None:
         self.run, self.scout, self.leader = run, scout, scout.leader
-        self._descent, self._rounds = descent, THOROUGH if audits else 0
+        self._descent = Descent(self.leader) if descent else None
+        self._finishers: list[Move] = [Walk(scout, self.settle), Evolution(scout)]
+        self._rounds = THOROUGH if audits else 0
         self.elite = first
         self.ends = Ends()
         self._verdict: Verdict | None = None  # on the elite
@@ -40,7 +43,7 @@ class Judge:
             start = (yield from audit(self.leader, start, min(self._rounds, 1))).position
         end = End(start, "stuck")
         if self._descent:
-            end = yield from descend(self.leader, start, self._watch, radius)
+            end = yield from self._descent.improve(end, radius, self._watch)
         self._show(end.position)
         return end
 
@@ -56,7 +59,7 @@ class Judge:
                 self.ends.add(end.position)
         self._show_elite()
 
-    def doubt(self) -> Search[None]:
+    def audit_again(self) -> Search[None]:
         """Audit the elite once more, if its follower has minima enough to hide a better one."""
         if len(self.minima) > 2:
             here = self.elite
@@ -73,11 +76,11 @@ class Judge:
 
     def _contest(self, end: End) -> Search[list[End]]:
         """Audit an end, and finish it if it stands. Returns the ends that its refutation leads to."""
-        kinked = self.leader.follower.kinked
+        method = self.leader.follower.method
         verdict = yield from audit(self.leader, end.position, self._rounds)
         if not verdict.moved:
             end = end._replace(position=verdict.position)
-            if self.leader.follower.kinked and not kinked:  # the descent was misled
+            if self.leader.follower.method.kind != method.kind:  # the descent was misled
                 end = yield from self.settle(verdict.position)
             end = yield from self._finish(end)
             if end.position is not verdict.position:
@@ -86,16 +89,10 @@ class Judge:
 
     def _finish(self, end: End) -> Search[End]:
         """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
-
-        def neighbour(xu: Array) -> Search[End]:
-            return (yield from self.settle((yield from self.scout.visit(xu))))
-
-        end = yield from walk(end, self.leader.box.steps, neighbour)
-        kink = self.leader.landscape().has_kink(end.position.upper, self.run.rng)
-        if end.status == "stuck" or (yield from kink):
-            spread = 1e-3 if self._descent else 0.1
-            end = End((yield from self.scout.evolve(end.position, spread)), "converged")
-            self._show(end.position)
+        for move in self._finishers:
+            before, end = end, (yield from move.improve(end, 1e-3 if self._descent else 0.1, self._watch))
+            if end is not before:
+                self._show(end.position)
         return end
 
     def _accept(self, audited: Position, verdict: Verdict) -> Search[list[End]]:
@@ -112,7 +109,11 @@ class Judge:
             self.ends.add(best)
             return []
         starts = [best]
-        if verdict.refuted and not self.leader.follower.kinked and len(audited.rivals) < MOST_RIVALS:
+        if (
+            verdict.refuted
+            and self.leader.follower.method.differentiable
+            and len(audited.rivals) < MOST_RIVALS
+        ):
             starts.append(self.leader.against(audited, [*audited.rivals, best.answer]))
         return (yield from together(self.settle(each, fresh=False) for each in starts))
 

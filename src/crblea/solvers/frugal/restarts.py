@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from crblea.followers.check import audit
-from crblea.followers.follower import FINE
+from crblea.followers.method import FINE
 from crblea.followers.position import Position
-from crblea.leaders.descent.trust_region import End, descend
+from crblea.leaders.descent.trust_region import descend
+from crblea.leaders.joint import relaxation
+from crblea.leaders.move import End
 from crblea.numerics import guesses
 from crblea.numerics.searches import Search, together
 from crblea.problem import Array
@@ -31,7 +33,7 @@ class Restarts:
         if len(judge.ends) > 1:
             kinds.append(self._recombined)
         if not self._rounds or follower.multimodal or follower.box.steps.any():
-            kinds.append(self._shortcut)
+            kinds.append(self._relaxed)
         if judge.elite is not self._elite:
             self._elite = judge.elite
             kinds.append(self._tempting)
@@ -64,19 +66,19 @@ class Restarts:
         start = yield from self.scout.best_of(self._new(guesses.recombined(ends, _DRAWS, self.rng)))
         return (yield from self.judge.settle(start, 0.03))
 
-    def _shortcut(self) -> Search[End]:
+    def _relaxed(self) -> Search[End]:
         """Where the leader would go if it chose xl too; after the first round, no worse for the follower."""
         follower = self.leader.follower
         z = np.concatenate([box.snap(self.rng.random(box.size)) for box in (self.leader.box, follower.box)])
         answers = [each.x for each in follower.landmarks[:3]] if self._rounds > 1 else []
-        return (yield from self.judge.settle((yield from self.leader.shortcut(z, answers))))
+        return (yield from self.judge.settle((yield from relaxation(self.leader, z, answers))))
 
     def _tempting(self) -> Search[End]:
         """The follower's other minimum that suits the leader best, moved to where the follower takes it."""
         elite, follower = self.judge.elite, self.leader.follower
         moves = np.diag(follower.box.steps)[follower.box.steps > 0]
         beside = [xl for move in (*moves, *-moves) if abs((xl := elite.answer.x + move) - 0.5).max() <= 0.5]
-        others = yield from together(follower.slide(elite.x, xl, FINE) for xl in beside)
+        others = yield from together(follower.descend(elite.x, xl, FINE) for xl in beside)
         others += [each for each in self.judge.minima if follower.prefers(elite.answer, each)]
         options = yield from together(self.leader.position(elite.x, each, [elite.answer]) for each in others)
         best = min([elite, *options], key=lambda each: each.F)

@@ -6,6 +6,8 @@ from crblea.followers.check import beats
 from crblea.followers.follower import Follower
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
+from crblea.leaders.memory import Memory
+from crblea.leaders.scout import Scout, Screening
 from crblea.numerics.searches import Search
 from crblea.ranking.rankers import Ranker
 from crblea.ranking.selection import Selector
@@ -13,9 +15,7 @@ from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
-from crblea.solvers.frugal.memory import Memory
 from crblea.solvers.frugal.restarts import Restarts
-from crblea.solvers.frugal.scouting import Scout, Screening
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Frugal(Solver):
             if hopeful:
                 yield from judge.confirm((yield from restarts.round()))
             else:
-                yield from judge.doubt()
+                yield from judge.audit_again()
             if beats(judge.elite, before, 1e-6) or beats(before, judge.elite, 1e-6):
                 fruitless, since = 0, run.evaluator.spent
             elif hopeful:

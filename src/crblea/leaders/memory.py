@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from crblea.numerics import Array
 from crblea.numerics.sqp import Minimum
-from crblea.problem import Array
 
 _CAPACITY = 500
 

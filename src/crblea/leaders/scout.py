@@ -1,20 +1,19 @@
-"""Sampling the leader's choices: CMA-ES over xu alone, screened, with the follower started warm."""
+"""Visiting the leader's choices: screened, and with the follower started from the tasks already solved."""
 
 import math
 
 import numpy as np
 
-from crblea.followers.check import beats
-from crblea.followers.follower import FINE
+from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
+from crblea.leaders.memory import Memory
 from crblea.leaders.upper_search import UpperSearch
-from crblea.numerics.cma import CMA, population_size
+from crblea.numerics import Array
+from crblea.numerics.cma import population_size
 from crblea.numerics.searches import Search, together
 from crblea.population import Population, feasible_first
-from crblea.problem import Array
 from crblea.ranking.selection import Selector
 from crblea.run import Run
-from crblea.solvers.frugal.memory import Memory
 
 
 class Screening(Selector):
@@ -58,24 +57,9 @@ class Scout:
 
     def best_of(self, candidates: Array) -> Search[Position]:
         """The position at the most promising of these values of xu."""
-        return (yield from self._generation(_Shortlist(np.clip(candidates, 0, 1)), FINE))[0]
+        return (yield from self.generation(_Shortlist(np.clip(candidates, 0, 1)), FINE))[0]
 
-    def evolve(self, start: Position, spread: float) -> Search[Position]:
-        """CMA-ES from a position until it contracts: for what a model of derivatives cannot see."""
-        run, box = self.run, self.run.upper_box
-        cma = CMA(start.x, np.eye(box.size), spread, (box.low, box.high, box.steps), run.rng)
-        search = UpperSearch(cma, population_size(box.size), box.size)
-        noise = 1e-7 if self.leader.follower.kinked else 1e-12 + self.leader.noise
-        best, idle, counts = None, 0, run.evaluator.counts
-        limit = (counts["upper"] + run.budget.upper) / 2  # half of what is left stays for restarts
-        while spread > 1e-8 and idle < 15 + 2 * box.size and counts["upper"] < limit:
-            found = yield from self._generation(search, FINE / 2)
-            idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
-            best = min(best or found[0], found[0], key=lambda each: each.standing)
-            spread = cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max())
-        return best if best and beats(best, start, 0) else start
-
-    def _generation(self, search: UpperSearch, precision: float) -> Search[list[Position]]:
+    def generation(self, search: UpperSearch, precision: float) -> Search[list[Position]]:
         """Sample, answer and learn. Returns the positions, best first."""
         candidates = self.selector.choose(search)
         found = yield from together(self._visit(xu, precision) for xu in self.run.upper_box.snap(candidates))

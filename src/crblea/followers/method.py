@@ -1,0 +1,66 @@
+"""The interface of a way to answer the leader. Each kind of follower has one, in a file of its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from crblea.evaluation.units import Box
+from crblea.numerics import Array
+from crblea.numerics.landscape import Landscape, Point
+from crblea.numerics.searches import Search
+from crblea.numerics.sqp import Minimum
+
+COARSE = 1e-3  # a precision in xl that tells basins apart
+FINE = 1e-6  # the precision of an answer; the last, superlinear step gains some digits more
+_PENALTY_WEIGHT = 10  # a guess that is nearly feasible is a better start than a poor feasible one
+
+
+class Task(NamedTuple):
+    """The follower's problem at one xu, and what is known of it beforehand.
+
+    Attributes:
+        start: An evaluated point, or stacked guesses at xl.
+        hessian: That of a task close by, if any.
+        known: Minima of this task. A search that comes close to one may return it.
+    """
+
+    xu: Array
+    landscape: Landscape
+    box: Box
+    rng: np.random.Generator
+    start: Array | Point
+    precision: float
+    hessian: Array | None = None
+    known: Sequence[Minimum] = ()
+
+    def first_point(self) -> Search[Point]:
+        """The start, or the best of the guesses."""
+        if isinstance(self.start, Point):
+            return self.start
+        guesses = yield from self.landscape.points(self.box.snap(np.atleast_2d(self.start)))
+        return min(guesses, key=lambda guess: guess.objective + _PENALTY_WEIGHT * guess.violation)
+
+
+class Method(ABC):
+    """A way to answer tasks.
+
+    Attributes:
+        kind: What the result calls such a follower.
+        is_global: Whether an answer is the follower's best, integers included. If not, it is a local minimum
+            in the continuous variables, and `Follower` adds restarts and moves among whole values.
+        differentiable: Whether the derivatives of f tell how the answer moves with xu.
+    """
+
+    kind: ClassVar[str]
+    is_global: ClassVar[bool] = False
+    differentiable: ClassVar[bool] = False
+
+    @abstractmethod
+    def answer(self, task: Task) -> Search[Minimum]:
+        """The follower's answer, to about the task's precision."""
+
+    @abstractmethod
+    def error(self, noise: float) -> float:
+        """How far a `FINE` answer may lie from the true one, given the noise in f."""

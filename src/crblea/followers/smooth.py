@@ -1,0 +1,41 @@
+"""A smooth follower: SQP on finite differences."""
+
+import numpy as np
+
+from crblea.followers.method import FINE, Method, Task
+from crblea.numerics.direct import polish
+from crblea.numerics.landscape import Landscape, Point
+from crblea.numerics.searches import Search
+from crblea.numerics.sqp import Minimum, sqp
+
+
+class Smooth(Method):
+    kind = "smooth"
+    differentiable = True
+
+    def answer(self, task: Task) -> Search[Minimum]:
+        start = yield from task.first_point()
+        found = yield from sqp(task.landscape, start, task.precision, task.hessian, task.known)
+        if any(found is each for each in task.known):
+            return found
+        if found.stuck and task.precision < FINE:
+            sigma = max(10 * task.precision, 0.1 * abs(found.x - start.x).max())
+            return (yield from polish(task.landscape, found.point, sigma, FINE / 10, task.rng))
+        if beyond := (yield from _past_plateau(task.landscape, found)):
+            return (yield from sqp(task.landscape, beyond, task.precision, None, task.known))
+        return found
+
+    def error(self, noise: float) -> float:
+        return 1e-9 + noise**0.5 / 30
+
+
+def _past_plateau(landscape: Landscape, found: Minimum) -> Search[Point | None]:
+    """A better point along a direction that is nearly flat: a search also comes to rest at an inflection."""
+    if found.hessian is None or found.point.excess or found.point.constraints.max(initial=-1) > -1e-6:
+        return None
+    curvatures, axes = np.linalg.eigh(found.hessian)
+    if curvatures[0] > 1e-3 * max(curvatures[-1], 1):
+        return None
+    sides = landscape.moved(found.x, np.outer([0.03, -0.03], axes[:, 0]))
+    best = min((yield from landscape.points(sides)), key=lambda side: side.standing)
+    return best if best.standing < (0, found.value - 1e-10 - 10 * landscape.error(best)) else None

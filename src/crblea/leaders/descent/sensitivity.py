@@ -1,0 +1,57 @@
+"""Measuring the local model at a position, and following one of its steps."""
+
+import numpy as np
+
+from crblea.followers.method import FINE
+from crblea.followers.position import NO_THREAT, Leader, Position
+from crblea.leaders.descent.kkt import Conditions, Response
+from crblea.numerics import Array
+from crblea.numerics.landscape import Point
+from crblea.numerics.searches import Search, together
+from crblea.numerics.sqp import Minimum
+
+
+def response(leader: Leader, here: Position, traced: bool) -> Search[Response]:
+    """The local model at a position, from the derivatives of f or else `traced` from solved tasks."""
+    upper, lower, own = leader.landscape(), leader.landscape("lower"), leader.follower.free
+
+    def joint(minimum: Minimum) -> Point:
+        return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
+
+    if traced:
+        slopes, (conditions, hessians) = np.zeros((1, len(lower.free))), (yield from _traced(leader, here))
+    else:
+        slopes, hessians = yield from lower.curvatures(joint(here.answer), len(own))
+        conditions = Conditions.at(here.answer.point, here.answer.x[own], slopes)
+    rows = [(yield from upper.slopes(here.upper))[0]]
+    for rival, gap in zip(here.rivals, here.gaps, strict=True):
+        rows.append(0 * slopes[0])
+        if gap != NO_THREAT and not traced:
+            # By the envelope theorem, the rival's own move does not matter.
+            theirs, _ = yield from lower.slopes(joint(rival))
+            held = Conditions.at(rival.point, rival.x[own], theirs)
+            rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
+    return Response(here.z[upper.free], np.vstack(rows), conditions, hessians)
+
+
+def _traced(leader: Leader, here: Position) -> Search[tuple[Conditions, Array]]:
+    """Tasks close by show how xl moves with xu. The model is as if f were |xl - slopes·xu|²/2."""
+    own, steps = leader.follower.free, np.copysign(1e-4, 0.5 - here.x)
+    moves = np.diag(steps)[leader.box.steps == 0]
+    answers = yield from together(
+        leader.follower.descend(here.x + move, here.answer.x, FINE) for move in moves
+    )
+    shifts = np.reshape([each.x[own] - here.answer.x[own] for each in answers], (len(moves), len(own)))
+    hessians = np.hstack([-shifts.T / steps[leader.box.steps == 0], np.eye(len(own))])
+    unconstrained = here.answer.point._replace(constraints=np.empty(0))
+    return Conditions.at(unconstrained, here.answer.x[own], 0 * hessians[:1]), hessians[None]
+
+
+def follow(leader: Leader, here: Position, z: Array) -> Search[Position]:
+    """The position at z's xu, with the follower started from z's xl and each rival from where it was."""
+    xu, xl = np.split(z, [leader.box.size])
+    starts = [(xl, here.answer), *((rival.x, rival) for rival in here.rivals)]
+    answer, *rivals = yield from together(
+        leader.follower.descend(xu, start, FINE, before.hessian) for start, before in starts
+    )
+    return (yield from leader.position(xu, answer, rivals))

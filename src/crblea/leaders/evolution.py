@@ -1,0 +1,41 @@
+"""CMA-ES over xu, for what a model of derivatives cannot see: kinks and jumps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crblea.followers.check import beats
+from crblea.followers.method import FINE
+from crblea.followers.position import Position
+from crblea.leaders.move import End, Move, Watcher
+from crblea.leaders.scout import Scout
+from crblea.leaders.upper_search import UpperSearch
+from crblea.numerics.cma import CMA, population_size
+from crblea.numerics.searches import Search
+
+
+@dataclass(frozen=True)
+class Evolution(Move):
+    scout: Scout
+
+    def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
+        leader = self.scout.leader
+        kink = leader.landscape().has_kink(start.position.upper, self.scout.run.rng)
+        if start.status == "stuck" or (yield from kink):
+            return End((yield from self._evolve(start.position, radius)), "converged")
+        return start
+
+    def _evolve(self, start: Position, spread: float) -> Search[Position]:
+        """CMA-ES from a position until it contracts."""
+        run, box = self.scout.run, self.scout.run.upper_box
+        cma = CMA(start.x, np.eye(box.size), spread, (box.low, box.high, box.steps), run.rng)
+        search = UpperSearch(cma, population_size(box.size), box.size)
+        noise = 1e-12 + self.scout.leader.noise if self.scout.leader.follower.method.differentiable else 1e-7
+        best, idle, counts = None, 0, run.evaluator.counts
+        limit = (counts["upper"] + run.budget.upper) / 2  # half of what is left stays for restarts
+        while spread > 1e-8 and idle < 15 + 2 * box.size and counts["upper"] < limit:
+            found = yield from self.scout.generation(search, FINE / 2)
+            idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
+            best = min(best or found[0], found[0], key=lambda each: each.standing)
+            spread = cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max())
+        return best if best and beats(best, start, 0) else start

@@ -1,0 +1,52 @@
+"""Searches over xu and xl together, which lead to good starts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from crblea.followers.method import FINE
+from crblea.followers.position import NO_THREAT, WIDEST_GAP, Leader, Position
+from crblea.numerics import Array
+from crblea.numerics.landscape import Landscape
+from crblea.numerics.searches import Search, Values, together
+from crblea.numerics.sqp import sqp
+
+
+def restored(leader: Leader, z: Array) -> Search[Position]:
+    """A position near z at which the follower has a feasible answer, if a local search finds one."""
+    lower = leader.landscape("lower")
+
+    def values(points: Array) -> Search[Values]:
+        _, violation, constraints = yield from lower.values(points)
+        return Values(((points - z)[:, : leader.box.size] ** 2).sum(axis=1), violation, constraints)
+
+    return (yield from _answered(leader, replace(lower, values=values), z))
+
+
+def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Position]:
+    """From z to where the leader would go if it chose xl too (Mitsos, Lemonidis and Barton, 2008).
+
+    Both levels' constraints hold, and the follower must like xl no less than any of these `answers`.
+    """
+    upper, lower = leader.landscape(), leader.landscape("lower")
+
+    def values(z: Array) -> Search[Values]:
+        others = [np.hstack([z[:, : leader.box.size], np.tile(xl, (len(z), 1))]) for xl in answers]
+        high, low, *rest = yield from together([upper.values(z), *map(lower.values, [z, *others])])
+        own = np.nan_to_num(low.objective, posinf=0)
+        gaps = [
+            np.where(each.violation > 0, NO_THREAT, np.clip(own - each.objective, -WIDEST_GAP, WIDEST_GAP))
+            for each in rest
+        ]
+        violation = high.violation + low.violation + sum(np.maximum(gap - 1e-10, 0) for gap in gaps)
+        return Values(high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps]))
+
+    return (yield from _answered(leader, replace(upper, values=values), z))
+
+
+def _answered(leader: Leader, landscape: Landscape, z: Array) -> Search[Position]:
+    """The position near which a search over the joint vector ends."""
+    end = yield from sqp(landscape, (yield from landscape.at(z)), 1e-2, iterations=12)
+    xu, xl = np.split(end.x, [leader.box.size])
+    return (yield from leader.position(xu, (yield from leader.follower.descend(xu, xl, FINE))))
