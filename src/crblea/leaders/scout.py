@@ -12,6 +12,7 @@ from crblea.numerics import Array
 from crblea.numerics.cma import population_size
 from crblea.numerics.searches import Search, together
 from crblea.population import Population, feasible_first
+from crblea.ranking.selection import Search as Sampler
 from crblea.ranking.selection import Selector
 from crblea.run import Run
 
@@ -22,7 +23,7 @@ class Screening(Selector):
     def __init__(self, run: Run, memory: Memory) -> None:
         self.run, self.memory = run, memory
 
-    def choose(self, search: UpperSearch) -> Array:
+    def choose(self, search: Sampler) -> Array:
         if not self.memory:
             return search.ask()
         draws = math.ceil(2 * population_size(search.m) / search.size)
