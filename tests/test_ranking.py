@@ -1,5 +1,6 @@
 """The rankers: Algorithms 1-3 of the paper, the sliding window, and saved networks."""
 
+import copy
 import subprocess
 import sys
 
@@ -11,8 +12,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from crblea import Level, Problem, benchmark, load_ranker
 from crblea.evaluation.evaluator import Evaluator
 from crblea.population import Population
-from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding
+from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding, kernels, training
+from crblea.ranking.networks import Plain, QuasiResidual, layers_of
 from crblea.ranking.pairs import pair_accuracy, pair_labels, pair_loss, pair_loss_gradient, pair_loss_hessian
+from crblea.ranking.scorer import Scorer
+from crblea.ranking.training import isolated
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -93,17 +97,63 @@ def test_the_loss_and_its_derivatives_match_torch():
     assert pair_loss_hessian(scores) == pytest.approx(torch.autograd.functional.hessian(*arguments).numpy())
 
 
-def test_training_takes_the_same_steps_as_torchs_adam():
-    xu, ranker = points(12), Contrastive(epochs=15)
-    ours, theirs = (Contrastive(epochs=1).fit(xu, labels_of(bowl(xu)), 3, 0).network.double() for _ in "ab")
-    ranker.train(ours, xu, labels_of(bowl(xu)))
-    adam = torch.optim.Adam(theirs.parameters(), lr=0.1)
+class Doubled(QuasiResidual):
+    def forward(self, xu):
+        return 2 * super().forward(xu)
+
+
+def altered(change):
+    change(network := QuasiResidual(2, 3, 5))
+    return network
+
+
+NETWORKS = {
+    "quasi-residual": lambda: QuasiResidual(2, 3, 5),
+    "plain": lambda: Plain(2, 4),
+    "subclass": lambda: Doubled(2, 3, 5),
+    "frozen layer": lambda: altered(lambda each: each.branch.requires_grad_(False)),
+    "replaced layer": lambda: altered(lambda each: setattr(each, "score", torch.nn.Linear(5, 1, bias=False))),
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_training_and_scoring_match_torchs_own(name):
+    xu, labels = points(12), labels_of(bowl(points(12)).round())  # with ties
+    with isolated():
+        ours = NETWORKS[name]().double()
+    theirs = copy.deepcopy(ours)
+    Contrastive(epochs=15, weight_decay=0.01).train(ours, xu, labels)
+    optimiser = torch.optim.Adam(theirs.parameters(), lr=0.1, weight_decay=0.01)
     for _ in range(15):
-        adam.zero_grad()
-        torch_loss(theirs(torch.tensor(xu)).ravel(), labels_of(bowl(xu))).backward()
-        adam.step()
-    found, expected = (each(torch.tensor(xu)).detach().numpy() for each in (ours, theirs))
-    assert found - found[0] == pytest.approx(expected - expected[0], abs=1e-4)
+        optimiser.zero_grad()
+        torch_loss(theirs(torch.tensor(xu)).ravel(), labels).backward()
+        optimiser.step()
+    assert (layers_of(ours) is not None) == (name in ("quasi-residual", "plain"))
+    expected = theirs(torch.tensor(xu)).detach().numpy().ravel()
+    assert Scorer(ours, np.zeros(2), np.eye(2), (2, 3))(xu) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_compiled_gradient_matches_autograd(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    m, branch, hidden, count = (int(each) for each in rng.integers(3, 30, 4))
+    xu = points(count, seed, m) * (1e5 if seed % 4 > 1 else 1)  # the larger would overflow e^S
+    labels = labels_of(rng.integers(5, size=count))
+    with isolated(seed):
+        network = (QuasiResidual(m, branch, hidden) if seed % 2 else Plain(m, hidden)).double()
+    torch_loss(network(torch.tensor(xu)).ravel(), labels).backward()
+    before = [each.detach().numpy().copy() for each in network.parameters()]
+    # Adam's first step is lr·g / (|g| + ε), which is g itself where lr = ε is huge.
+    monkeypatch.setattr(kernels, "EPSILON", 1e20)
+    monkeypatch.setattr(training, "adam", kernels.adam.py_func)
+    Contrastive(epochs=1, lr=1e20, weight_decay=0).train(network, xu, labels)
+    for old, new in zip(before, network.parameters(), strict=True):
+        assert old - new.detach().numpy() == pytest.approx(new.grad.numpy(), rel=1e-6, abs=1e-9)
+
+
+def test_compiled_training_refuses_inputs_of_another_size():
+    with pytest.raises(ValueError, match=r"\(k, 2\) inputs"):
+        Contrastive().train(Plain(2, 3), points(5, m=1), labels_of(np.arange(5)))
 
 
 def test_newtons_steps_end_at_the_minimum_of_the_penalised_loss():
@@ -137,7 +187,7 @@ def test_everything_is_evaluated_until_the_pool_is_full_and_it_is_then_emptied()
     first, *later = run.trainings  # after 3, 9 and 15 generations
     assert len(later) == 2
     assert first.accuracy is None
-    assert all(training.accuracy > 0.7 for training in later)
+    assert all(each.accuracy > 0.7 for each in later)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +222,7 @@ def test_sliding_screens_one_sampling_at_chance_accuracy():
     rng = np.random.default_rng(0)
     run, sizes = generations(Sliding(), 60, F=lambda xu: rng.random(len(xu)))
     assert set(sizes[1:]) == {(8, 4)}
-    assert np.mean([training.accuracy for training in run.trainings[1:]]) == pytest.approx(0.5, abs=0.06)
+    assert np.mean([each.accuracy for each in run.trainings[1:]]) == pytest.approx(0.5, abs=0.06)
 
 
 def test_sliding_forgets_what_has_left_its_window():
@@ -229,6 +279,7 @@ def test_a_file_that_is_not_a_ranker_is_refused(edit, message, tmp_path):
     [
         (Contrastive, "lr", 0),
         (Contrastive, "epochs", 0),
+        (Contrastive, "weight_decay", -1),
         (Contrastive, "pool_size", 1),
         (Contrastive, "ablation", "v3"),
         (Mlp, "branch_units", 3),

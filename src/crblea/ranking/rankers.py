@@ -31,20 +31,24 @@ class Ranker:
         epochs: Full-batch steps a training.
         pool_size: N_p; by default the least whose ordered pairs number ten times the network's parameters.
         ablation: "v1" evaluates a random half instead of the better one; "v2" never resamples.
+        weight_decay: Adam's L2 penalty on the weights; 0 for none.
     """
 
     branch_units: int | None = None
     hidden_units: int | None = None
     lr: float = 0.1
-    epochs: int = 100
+    epochs: int = 500
     pool_size: int | None = None
     ablation: str | None = None
+    weight_decay: float = field(default=1e-3, kw_only=True)
 
     def __post_init__(self) -> None:
         require_count("branch_units", self.branch_units, optional=True)
         require_count("hidden_units", self.hidden_units, optional=True)
         require_positive("lr", self.lr)
         require_count("epochs", self.epochs)
+        if self.weight_decay != 0:
+            require_positive("weight_decay, if not 0,", self.weight_decay)
         require_count("pool_size", self.pool_size, 2, optional=True)
         if self.ablation is not None:
             require_choice("ablation", self.ablation, ABLATIONS)
@@ -59,7 +63,7 @@ class Ranker:
         """Fit a fresh network to k inputs. `labels[i, j]` is 1 if i beats j, 0 if it loses, else 0.5."""
         from crblea.ranking.training import train
 
-        train(network, inputs, labels, self.lr, self.epochs)
+        train(network, inputs, labels, self.lr, self.weight_decay, self.epochs)
 
     def fit(self, xu: Array, labels: Array, n: int, seed: int) -> "Scorer":
         """Fresh weights, trained on inputs standardised by their own mean and spread."""
@@ -124,6 +128,7 @@ class Sliding(Ranker):
     branch_units: None = field(default=None, init=False, repr=False)
     hidden_units: None = field(default=None, init=False, repr=False)
     lr: float = field(default=Ranker.lr, init=False, repr=False)
+    weight_decay: float = field(default=0.0, init=False, repr=False)
 
     epochs: int = 5
     samplings: int = 8

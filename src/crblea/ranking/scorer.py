@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from torch import nn
 from crblea.evaluation.units import Box
 from crblea.files import write_atomically
 from crblea.problem import Array
-from crblea.ranking.networks import NETWORKS
+from crblea.ranking.networks import NETWORKS, Layer, forward, layers_of
 from crblea.ranking.training import isolated
 
 FORMAT = {"format": "crblea-ranker", "version": 1}
@@ -36,10 +37,16 @@ class Scorer:
         xu = np.asarray(xu, dtype=float)
         if xu.shape[-1:] != self.centre.shape:
             raise ValueError(f"xu must have {len(self.centre)} variables, not shape {xu.shape}")
-        inputs = torch.from_numpy((xu.reshape(-1, len(self.centre)) - self.centre) @ self.scaling)
+        inputs = (xu.reshape(-1, len(self.centre)) - self.centre) @ self.scaling
+        if self._layers:
+            return forward(self._layers, inputs).reshape(xu.shape[:-1])
         with torch.no_grad():
-            scores = self.network(inputs.to(next(self.network.parameters()).dtype))
+            scores = self.network(torch.from_numpy(inputs).to(next(self.network.parameters()).dtype))
         return scores.numpy().astype(float).reshape(xu.shape[:-1])
+
+    @cached_property
+    def _layers(self) -> list[Layer] | None:
+        return layers_of(self.network)
 
     def in_user_units(self, box: Box) -> "Scorer":
         """The same scores for xu as the user writes it, instead of as the solver does."""

@@ -8,6 +8,8 @@ import torch
 from torch import nn
 
 from crblea.problem import Array
+from crblea.ranking.kernels import BETA_1, BETA_2, EPSILON, adam
+from crblea.ranking.networks import Layer, layers_of
 from crblea.ranking.pairs import pair_loss_gradient, pair_loss_hessian
 
 _RIDGE = 0.1  # against the loss summed over unordered pairs
@@ -30,12 +32,36 @@ def isolated(seed: int = 0) -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def train(network: nn.Module, inputs: Array, labels: Array, lr: float, epochs: int) -> None:
-    """Full-batch Adam on the pairwise cross-entropy. The pool is scored once a step, not once a pair.
+def train(network: nn.Module, inputs: Array, labels: Array, lr: float, decay: float, epochs: int) -> None:
+    """Full-batch Adam on the pairwise cross-entropy. The pool is scored once a step, not once a pair."""
+    if layers := layers_of(network):
+        _train_compiled(layers, inputs, labels, lr, decay, epochs)
+    else:
+        _train_with_autograd(network, inputs, labels, lr, decay, epochs)
 
-    Adam runs on one flat array that the parameters share: at this size, torch.optim's bookkeeping costs
-    more than the network.
-    """
+
+def _train_compiled(
+    layers: list[Layer], inputs: Array, labels: Array, lr: float, decay: float, epochs: int
+) -> None:
+    *branch, hidden, _ = (len(bias) for _, bias in layers)
+    weights = np.concatenate([np.column_stack([bias, weight]) for weight, bias in layers], None, dtype=float)
+    sizes = layers[0][0].shape[1], sum(branch), hidden
+    if inputs.shape[1:] != sizes[:1] or labels.shape != (len(inputs),) * 2:  # compiled loops check nothing
+        raise ValueError(
+            f"expected (k, {sizes[0]}) inputs and (k, k) labels, not {inputs.shape} and {labels.shape}"
+        )
+    inputs, wins = np.ascontiguousarray(inputs, float), labels.sum(axis=1, dtype=float)
+    adam(weights, sizes, inputs, wins, float(lr), float(decay), int(epochs))
+    for weight, bias in layers:
+        trained, weights = weights[: weight.size + bias.size], weights[weight.size + bias.size :]
+        trained = trained.reshape(len(bias), -1)
+        bias[:], weight[:] = trained[:, 0], trained[:, 1:]
+
+
+def _train_with_autograd(
+    network: nn.Module, inputs: Array, labels: Array, lr: float, decay: float, epochs: int
+) -> None:
+    """Adam runs on one flat array that the parameters share, as torch.optim costs more than the network."""
     parameters = [each for each in network.parameters() if each.requires_grad]
     flat = nn.utils.parameters_to_vector(parameters).detach()
     nn.utils.vector_to_parameters(flat, parameters)
@@ -48,10 +74,10 @@ def train(network: nn.Module, inputs: Array, labels: Array, lr: float, epochs: i
         values = scores.detach().numpy()
         slope = pair_loss_gradient(values.ravel(), labels).astype(values.dtype).reshape(values.shape)
         parts = torch.autograd.grad(scores, parameters, torch.from_numpy(slope), materialize_grads=True)
-        gradient = np.concatenate([part.numpy() for part in parts], axis=None)
-        mean += 0.1 * (gradient - mean)
-        square += 0.001 * (gradient * gradient - square)
-        weights -= lr / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.999**step)) + 1e-8)
+        gradient = np.concatenate([part.numpy() for part in parts], axis=None) + decay * weights
+        mean += (1 - BETA_1) * (gradient - mean)
+        square += (1 - BETA_2) * (gradient * gradient - square)
+        weights -= lr / (1 - BETA_1**step) * mean / (np.sqrt(square / (1 - BETA_2**step)) + EPSILON)
     network.eval()
 
 
