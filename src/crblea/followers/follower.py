@@ -6,7 +6,7 @@ import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
 from crblea.evaluation.units import Box
-from crblea.followers.method import COARSE, FINE, Method, Task
+from crblea.followers.method import COARSE, FAR, FINE, TIE, Method, Task
 from crblea.followers.smooth import Smooth
 from crblea.numerics import Array
 from crblea.numerics.direct import walk
@@ -16,6 +16,8 @@ from crblea.numerics.sqp import Minimum
 from crblea.population import Answers
 
 INDIFFERENCE = 1e-8  # the difference in f that the follower does not cross to another basin for
+_ROUNDING = 1e-14  # of f, relative to its size
+PROGRESS = 0.99  # a violation counts as smaller only below this share of another
 
 
 class Follower:
@@ -25,7 +27,7 @@ class Follower:
         self.box, self.rng = box, rng
         self.method = method or Smooth()  # replaced when the follower proves to be of another kind
         self.free = np.flatnonzero(box.steps == 0)
-        self.noise: float | None = None  # until it is measured
+        self.noise = 0.0  # in f, beyond rounding
         self.most_minima = 0  # that one task has shown
         self.landmarks: list[Minimum] = []  # answers far apart that were each the best at some xu
 
@@ -37,21 +39,21 @@ class Follower:
         def values(xl: Array) -> Search[Values]:
             return (yield Request("lower", xu[None].repeat(len(xl), axis=0), xl))
 
-        return Landscape(values, self.free, self.noise or 0.0)
+        return Landscape(values, self.free, self.noise)
 
     def tie(self, minimum: Minimum) -> float:
         """The difference in f below which two answers are equally good."""
-        return 1e-10 + 10 * (self.noise or 0.0) + 1e-14 * abs(minimum.value)
+        return TIE + 10 * self.noise + _ROUNDING * abs(minimum.value)
 
     def prefers(self, one: Minimum, other: Minimum) -> bool:
         """Whether `one` is better for the follower by more than a tie."""
         if one.point.violation or other.point.violation:
-            return one.point.violation < 0.99 * other.point.violation
+            return one.point.violation < PROGRESS * other.point.violation
         apart = abs(one.x - other.x).max() > COARSE
         return one.value < other.value - self.tie(one) - apart * INDIFFERENCE
 
     def remember(self, answer: Minimum) -> None:
-        others = [each for each in self.landmarks if abs(each.x - answer.x).max() > 0.1]
+        others = [each for each in self.landmarks if abs(each.x - answer.x).max() > FAR]
         self.landmarks = [answer, *others[:3]]
 
     def solve(
@@ -63,11 +65,8 @@ class Follower:
         known: Sequence[Minimum] = (),
     ) -> Search[Minimum]:
         """A local minimum in all variables, from an evaluated point or the best of some stacked guesses."""
-        return (
-            yield from self.walk(
-                xu, (yield from self.descend(xu, start, precision, hessian, known)), precision
-            )
-        )
+        found = yield from self.descend(xu, start, precision, hessian, known)
+        return (yield from self.walk(xu, found, precision))
 
     def descend(
         self,
@@ -85,18 +84,6 @@ class Follower:
         """The same in the integer variables, from a minimum in the others."""
         steps = self.box.steps * (not self.method.is_global)
         return walk(found, steps, lambda xl: self.descend(xu, xl, precision, found.hessian))
-
-    def challenger(self, xu: Array, answer: Minimum, rivals: Sequence[Minimum]) -> Search[Minimum | None]:
-        """A better minimum than these, if a quick look at the landmarks and at whole values finds one."""
-        known = [answer, *rivals]
-        best = min(known, key=lambda each: each.standing)
-        found = yield from self.walk(xu, best, FINE)
-        marks = [mark.x for mark in self.landmarks if all(abs(mark.x - each.x).max() > 0.1 for each in known)]
-        if marks and self.multimodal:
-            points = yield from self.landscape(xu).points(np.array(marks))
-            if (point := min(points, key=lambda each: each.standing)).standing < found.standing:
-                found = yield from self.solve(xu, point, FINE)
-        return found if self.prefers(found, best) else None
 
 
 def polished(evaluator: Evaluator, xu: Array, xl: Array) -> Answers:

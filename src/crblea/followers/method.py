@@ -14,6 +14,9 @@ from crblea.numerics.sqp import Minimum
 
 COARSE = 1e-3  # a precision in xl that tells basins apart
 FINE = 1e-6  # the precision of an answer; the last, superlinear step gains some digits more
+APART = 0.02  # the distance from which two minima, or two of the leader's optima, count as different
+FAR = 0.1  # the distance from which they are taken to lie in different basins
+TIE = 1e-10  # the difference in f that a solved task leaves open
 _PENALTY_WEIGHT = 10  # a guess that is nearly feasible is a better start than a poor feasible one
 
 

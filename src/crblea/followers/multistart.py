@@ -4,15 +4,18 @@ import numpy as np
 
 from crblea.followers.follower import Follower
 from crblea.followers.kinked import Kinked
-from crblea.followers.method import COARSE, FINE
+from crblea.followers.method import APART, COARSE, FINE
 from crblea.numerics import Array, guesses
 from crblea.numerics.direct import polish
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum, sqp
 
-_APART = 0.02  # the distance from which two minima count as different
 _MOST_SAMPLES = 100
+_NEARLY_TIED = 1e-4  # the difference in f that a `COARSE` search may leave open
+_SAME_LEVEL = 1e-5  # the difference in f below which two minima are taken for mirror images
+_ROUGHLY = 1e-2  # the precision of a search that only leads to a start
+_KINK_SPREAD, _KINK_PRECISION = 1e-2, 1e-9  # where CMA-ES starts and ends, to see whether SQP fell short
 
 
 def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int) -> Search[list[Minimum]]:
@@ -29,7 +32,9 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
             break
     follower.most_minima = max(follower.most_minima, len(minima))
     best = minima[0]
-    tied = [each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + 1e-4)]
+    tied = [
+        each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + _NEARLY_TIED)
+    ]
     finish = _unstuck if rounds > 1 else _polished
     polished = yield from together(
         [finish(follower, xu, best), *(_polished(follower, xu, each) for each in tied)]
@@ -53,7 +58,7 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
         return []
     sample, *others = yield from together(landscape.points(kind) for kind in kinds)
     lowest = min(sample, key=lambda point: point.objective)
-    if follower.noise is None:
+    if relax and not follower.most_minima:  # the very first look at this follower
         follower.noise = yield from landscape.measure_noise(lowest, rng)
     ranked = sorted([*sample, *(each.point for each in minima)], key=_standing)
     ranked = ranked[: len(minima) + (2 * len(sample) + 2) // 3]  # the worst lie on walls and poles
@@ -66,8 +71,8 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
     if relax and sample[0].constraints.size:
         # Where f is least without its constraints lies beyond any gap between feasible regions.
         relaxed = Point(lowest.x, lowest.objective, np.inf if lowest.failed else 0, np.empty(0))
-        centre = (yield from sqp(landscape.relaxed(), relaxed, 1e-2, iterations=15)).x
-        nudge = 0.02 * rng.standard_normal(n)
+        centre = (yield from sqp(landscape.relaxed(), relaxed, _ROUGHLY, iterations=15)).x
+        nudge = APART * rng.standard_normal(n)
         searches += [follower.solve(xu, centre + side, COARSE, known=minima) for side in (nudge, -nudge)]
     return (yield from together(searches))
 
@@ -83,7 +88,7 @@ def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]
     kink = yield from landscape.has_kink(minimum.point, follower.rng)
     if not kink and not minimum.stuck:
         return minimum
-    evolved = yield from polish(landscape, minimum.point, 1e-2, 1e-9, follower.rng)
+    evolved = yield from polish(landscape, minimum.point, _KINK_SPREAD, _KINK_PRECISION, follower.rng)
     if kink or follower.prefers(evolved, minimum):
         follower.method = Kinked()
     return minimum if follower.method.differentiable else evolved
@@ -94,7 +99,7 @@ def _standing(each: Point | Minimum) -> tuple[float, float]:
 
 
 def _apart(x: Array, minima: list[Minimum]) -> bool:
-    return all(abs(x - each.x).max() > _APART for each in minima)
+    return all(abs(x - each.x).max() > APART for each in minima)
 
 
 def _distinct(minima: list[Minimum]) -> list[Minimum]:
@@ -108,5 +113,5 @@ def _distinct(minima: list[Minimum]) -> list[Minimum]:
 def _patience(minima: list[Minimum]) -> int:
     """The rounds in a row that may find nothing better: one a value that the minima take, more for ties."""
     values = np.sort([each.value for each in minima if not each.point.violation])
-    levels = 1 + np.count_nonzero(np.diff(values) > 1e-5) + (len(values) < len(minima))
+    levels = 1 + np.count_nonzero(np.diff(values) > _SAME_LEVEL) + (len(values) < len(minima))
     return min(max(int(levels), min(len(minima), 3)), 5)

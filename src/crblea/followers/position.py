@@ -74,7 +74,7 @@ class Leader:
 
         free = np.flatnonzero(np.concatenate([self.box.steps, self.follower.box.steps]) == 0)
         if level == "lower":
-            return Landscape(values, free, self.follower.noise or 0.0)
+            return Landscape(values, free, self.follower.noise)
         landscape = Landscape(values, free, self.noise)
         return landscape if self.constrained else landscape.relaxed()
 
@@ -91,11 +91,8 @@ class Leader:
         """The same position with these rivals."""
 
         def gap(rival: Minimum) -> float:
-            if (
-                rival.point.violation
-                or here.answer.point.violation
-                or abs(rival.x - here.answer.x).max() < COARSE
-            ):
+            merged = abs(rival.x - here.answer.x).max() < COARSE
+            if merged or rival.point.violation or here.answer.point.violation:
                 return NO_THREAT
             allowed = (self.follower.tie(rival) + INDIFFERENCE) / 2
             return min(max(here.answer.value - rival.value - allowed, -WIDEST_GAP), WIDEST_GAP)

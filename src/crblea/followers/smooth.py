@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from crblea.followers.method import FINE, Method, Task
+from crblea.followers.method import FINE, TIE, Method, Task
 from crblea.numerics.direct import polish
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum, sqp
+
+_SOLUTION_ERROR = 1e-9  # in xl, that forward differences leave
+_ON_CONSTRAINT = 1e-6  # the slack below which a constraint, not an inflection, has ended a search
+_PLATEAU, _STRIDE = 1e-3, 0.03  # a relative curvature that is nearly none, and how far to look along it
 
 
 class Smooth(Method):
@@ -26,16 +30,20 @@ class Smooth(Method):
         return found
 
     def error(self, noise: float) -> float:
-        return 1e-9 + noise**0.5 / 30
+        return _SOLUTION_ERROR + noise**0.5 / 30
 
 
 def _past_plateau(landscape: Landscape, found: Minimum) -> Search[Point | None]:
     """A better point along a direction that is nearly flat: a search also comes to rest at an inflection."""
-    if found.hessian is None or found.point.excess or found.point.constraints.max(initial=-1) > -1e-6:
+    if (
+        found.hessian is None
+        or found.point.excess
+        or found.point.constraints.max(initial=-1) > -_ON_CONSTRAINT
+    ):
         return None
     curvatures, axes = np.linalg.eigh(found.hessian)
-    if curvatures[0] > 1e-3 * max(curvatures[-1], 1):
+    if curvatures[0] > _PLATEAU * max(curvatures[-1], 1):
         return None
-    sides = landscape.moved(found.x, np.outer([0.03, -0.03], axes[:, 0]))
+    sides = landscape.moved(found.x, np.outer([_STRIDE, -_STRIDE], axes[:, 0]))
     best = min((yield from landscape.points(sides)), key=lambda side: side.standing)
-    return best if best.standing < (0, found.value - 1e-10 - 10 * landscape.error(best)) else None
+    return best if best.standing < (0, found.value - TIE - 10 * landscape.error(best)) else None

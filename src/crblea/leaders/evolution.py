@@ -13,6 +13,9 @@ from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA, population_size
 from crblea.numerics.searches import Search
 
+_SMOOTH_ERROR, _KINKED_ERROR = 1e-12, 1e-7  # in F, by how precisely the follower can be solved
+_LAST_SPREAD = 1e-8  # below it, F's differences are those of the follower's error
+
 
 @dataclass(frozen=True)
 class Evolution(Move):
@@ -30,10 +33,11 @@ class Evolution(Move):
         run, box = self.scout.run, self.scout.run.upper_box
         cma = CMA(start.x, np.eye(box.size), spread, (box.low, box.high, box.steps), run.rng)
         search = UpperSearch(cma, population_size(box.size), box.size)
-        noise = 1e-12 + self.scout.leader.noise if self.scout.leader.follower.method.differentiable else 1e-7
+        leader = self.scout.leader
+        noise = _SMOOTH_ERROR + leader.noise if leader.follower.method.differentiable else _KINKED_ERROR
         best, idle, counts = None, 0, run.evaluator.counts
         limit = (counts["upper"] + run.budget.upper) / 2  # half of what is left stays for restarts
-        while spread > 1e-8 and idle < 15 + 2 * box.size and counts["upper"] < limit:
+        while spread > _LAST_SPREAD and idle < 15 + 2 * box.size and counts["upper"] < limit:
             found = yield from self.scout.generation(search, FINE / 2)
             idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
             best = min(best or found[0], found[0], key=lambda each: each.standing)

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from crblea.followers.method import FINE
+from crblea.followers.method import FINE, TIE
 from crblea.followers.position import NO_THREAT, WIDEST_GAP, Leader, Position
 from crblea.numerics import Array
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.searches import Search, Values, together
 from crblea.numerics.sqp import sqp
+
+_ROUGHLY = 1e-2  # the precision of a search that only leads to a start
 
 
 def restored(leader: Leader, z: Array) -> Search[Position]:
@@ -39,7 +41,7 @@ def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Pos
             np.where(each.violation > 0, NO_THREAT, np.clip(own - each.objective, -WIDEST_GAP, WIDEST_GAP))
             for each in rest
         ]
-        violation = high.violation + low.violation + sum(np.maximum(gap - 1e-10, 0) for gap in gaps)
+        violation = high.violation + low.violation + sum(np.maximum(gap - TIE, 0) for gap in gaps)
         return Values(high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps]))
 
     return (yield from _answered(leader, replace(upper, values=values), z))
@@ -47,6 +49,6 @@ def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Pos
 
 def _answered(leader: Leader, landscape: Landscape, z: Array) -> Search[Position]:
     """The position near which a search over the joint vector ends."""
-    end = yield from sqp(landscape, (yield from landscape.at(z)), 1e-2, iterations=12)
+    end = yield from sqp(landscape, (yield from landscape.at(z)), _ROUGHLY, iterations=12)
     xu, xl = np.split(end.x, [leader.box.size])
     return (yield from leader.position(xu, (yield from leader.follower.descend(xu, xl, FINE))))

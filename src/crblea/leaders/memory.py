@@ -6,6 +6,7 @@ from crblea.numerics import Array
 from crblea.numerics.sqp import Minimum
 
 _CAPACITY = 500
+_RIDGE = 1e-4  # damps the regression along directions in which no task lies
 
 
 class Memory:
@@ -35,6 +36,6 @@ class Memory:
         weights = (distances[first] / distances[others])[:, None] ** 2
         moves = (known[others] - known[first]) * weights
         responses = (np.array([self._answers[index].x for index in others]) - nearest.x) * weights
-        ridge = 1e-4 * distances[first] ** 2 * np.eye(len(xu))
+        ridge = _RIDGE * distances[first] ** 2 * np.eye(len(xu))
         slopes = np.linalg.solve(moves.T @ moves + ridge, moves.T @ responses)
         return nearest.x + (xu - known[first]) @ slopes, nearest

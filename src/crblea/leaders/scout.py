@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from crblea.followers.method import FINE
+from crblea.followers.check import challenger
+from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.leaders.memory import Memory
 from crblea.leaders.upper_search import UpperSearch
@@ -74,10 +75,10 @@ class Scout:
         follower = self.leader.follower
         if self.memory:
             predicted, nearest = self.memory.recall(xu)
-            guesses = [predicted, nearest.x][: 1 + (abs(predicted - nearest.x).max() > 0.01)]
+            guesses = [predicted, nearest.x][: 1 + (abs(predicted - nearest.x).max() > APART / 2)]
             answer = yield from follower.solve(xu, np.array(guesses), precision, nearest.hessian)
         else:
             answer = yield from follower.solve(xu, self.run.rng.random((4, follower.box.size)), precision)
-        answer = (yield from follower.challenger(xu, answer, ())) or answer
+        answer = (yield from challenger(follower, xu, answer)) or answer
         self.memory.add(xu, answer)
         return (yield from self.leader.position(xu, answer))

@@ -10,6 +10,12 @@ from crblea.numerics import Array
 from crblea.numerics.searches import Search, Values
 
 _ROUNDING = float(np.finfo(float).eps)
+_LEAST_VALUE = 1e-2  # a value near 0 is a difference of larger terms, and has their rounding error
+_WIDEST_FIRST, _WIDEST_SECOND = 0.02, 0.05  # steps of differences: however noisy, they must stay local
+_BACKWARD = -0.7  # the step after a failed one: reversed, and shorter so as to land on new points
+_KINK_STEP = 1e-5  # short enough to see one kink, and long enough to rise above rounding
+_KINK_RISE = 1e-7  # more than any ordinary curvature gives over that step
+_NOISE_STEPS = (1e-7, 1e-5, 1e-3)  # the longer ones are for values that are rounded to few digits
 _CLIFF = 1e50  # a rise that only a penalty makes, and whose square might overflow
 _BATCH = 2000  # points at once, which bounds the memory that a large Hessian's stencil takes
 
@@ -72,14 +78,14 @@ class Landscape:
 
     def error(self, point: Point) -> float:
         """The error of one value near this point."""
-        return self.noise + _ROUNDING * max(abs(point.objective), 1e-2)
+        return self.noise + _ROUNDING * max(abs(point.objective), _LEAST_VALUE)
 
     def slopes(self, point: Point) -> Search[tuple[Array, Array]]:
         """Forward differences, (1 + constraints, free), and the signed steps that they took."""
-        steps = self._inward(point, min(self.error(point) ** 0.5, 0.02))
+        steps = self._inward(point, min(self.error(point) ** 0.5, _WIDEST_FIRST))
         rises = yield from self._rises(point, np.diag(steps))
         if (failed := np.isnan(rises[:, 0])).any():
-            steps[failed] = self._inward(point, -0.7 * abs(steps[0]))[failed]
+            steps[failed] = self._inward(point, _BACKWARD * abs(steps[0]))[failed]
             rises[failed] = yield from self._rises(point, np.diag(steps)[failed])
             rises = np.nan_to_num(rises)
         rises[abs(rises[:, 0]) <= 2 * _ROUNDING * abs(point.objective), 0] = 0
@@ -87,10 +93,10 @@ class Landscape:
 
     def curvatures(self, point: Point, last: int) -> Search[tuple[Array, Array]]:
         """The slopes, and the rows of the Hessians that belong to the `last` free variables."""
-        size = min(self.error(point) ** (1 / 3), 0.05)
+        size = min(self.error(point) ** (1 / 3), _WIDEST_SECOND)
         slopes, hessians = yield from self._stencil(point, last, size)
         if np.isnan(hessians).any() or np.isnan(slopes).any():
-            again = yield from self._stencil(point, last, -0.7 * size)
+            again = yield from self._stencil(point, last, _BACKWARD * size)
             slopes, hessians = (
                 np.where(np.isnan(a), b, a) for a, b in zip((slopes, hessians), again, strict=True)
             )
@@ -98,26 +104,29 @@ class Landscape:
 
     def has_kink(self, point: Point, rng: np.random.Generator) -> Search[bool]:
         """Whether a second difference shrinks like its step, where a smooth one shrinks like the square."""
-        inside = abs(point.x[self.free] - 0.5) < 0.499
+        wide_step = 10 * _KINK_STEP
+        inside = abs(point.x[self.free] - 0.5) < 0.5 - 10 * wide_step
         if point.failed or not inside.any():
             return False
         direction = rng.uniform(0.3, 1, len(inside)) * rng.choice([-1, 1], len(inside)) * inside
-        rises = yield from self._rises(point, np.outer([1e-4, -1e-4, 1e-5, -1e-5], direction))
+        rises = yield from self._rises(
+            point, np.outer([wide_step, -wide_step, _KINK_STEP, -_KINK_STEP], direction)
+        )
         wide, narrow = abs(rises[0] + rises[1]), abs(rises[2] + rises[3])
-        kinked = narrow > np.maximum(wide / 30, 1e3 * self.error(point) + 1e-12)
-        return bool((kinked & np.r_[True, point.constraints > -1e-4]).any())
+        kinked = narrow > np.maximum(wide / 30, 1e3 * self.error(point) + _KINK_RISE * _KINK_STEP)
+        return bool((kinked & np.r_[True, point.constraints > -wide_step]).any())
 
     def smooth_part(self, point: Point) -> Search["Landscape"]:
         """The same landscape with each variable held that sits on a kink, as under an L1 penalty."""
-        axes = 1e-5 * np.eye(len(self.free))
+        axes = _KINK_STEP * np.eye(len(self.free))
         ahead, behind = np.split((yield from self._rises(point, np.vstack([axes, -axes])))[:, 0], 2)
-        return replace(self, free=self.free[ahead + behind < 1e-7])
+        return replace(self, free=self.free[ahead + behind < _KINK_RISE])
 
     def measure_noise(self, point: Point, rng: np.random.Generator) -> Search[float]:
         """The objective's noise beyond rounding: what a cubic leaves unexplained on a very short line."""
         places = np.r_[0, np.arange(7) + rng.uniform(0.5, 1.5, 7)]  # uneven, so as not to beat with rounding
         line = np.outer(places[1:], rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
-        for spacing in (1e-7, 1e-5, 1e-3) if len(self.free) and not point.failed else ():
+        for spacing in _NOISE_STEPS if len(self.free) and not point.failed else ():
             rises = np.r_[0, (yield from self._rises(point, spacing * line))[:, 0]]
             if (valid := np.isfinite(rises)).sum() < 6:
                 break

@@ -7,6 +7,12 @@ from scipy.optimize import nnls
 
 from crblea.numerics import Array
 
+_REMOTE = 1e8  # a constraint this many times farther than the most violated one only harms the conditioning
+_INFEASIBLE = 1e-6  # the residual of NNLS, which is 0 exactly when the constraints contradict each other
+_DEPENDENT = 1e-12  # the relative singular value below which active rows repeat each other
+_DAMPING = 0.1  # the least share of its curvature along a step that an update keeps
+_LEAST_DIAGONAL, _LEAST_EIGENVALUE = 1e-6, 1e-7  # relative floors that keep a Cholesky factor accurate
+
 
 class Step(NamedTuple):
     x: Array
@@ -42,17 +48,19 @@ class Quadratic:
         target = np.zeros(len(self._centre) + 1)
         target[-1] = 1
         try:
-            weights, residual = nnls(-np.vstack([whitened.T, np.minimum(room, 1e8 * depth) / depth]), target)
+            weights, residual = nnls(
+                -np.vstack([whitened.T, np.minimum(room, _REMOTE * depth) / depth]), target
+            )
         except RuntimeError:  # out of iterations
             return None
-        if residual < 1e-6:
+        if residual < _INFEASIBLE:
             return None
         weights *= depth / residual**2
         x = self._centre - self._whitening @ (weights @ whitened)
         # The way through a far centre loses digits, which a projection on the active rows restores.
         active = weights > 0
         misses = (limits[active] - rows[active] @ x) / lengths[active]
-        x += self._whitening @ np.linalg.lstsq(whitened[active], misses, rcond=1e-12)[0]
+        x += self._whitening @ np.linalg.lstsq(whitened[active], misses, rcond=_DEPENDENT)[0]
         return Step(x, weights / lengths)
 
 
@@ -62,15 +70,15 @@ def updated(hessian: Array, step: Array, change: Array) -> Array:
     before, after = step @ expected, step @ change
     if not before > 0:
         return hessian
-    if after < 0.1 * before:
-        share = 0.9 * before / (before - after)
-        change, after = share * change + (1 - share) * expected, 0.1 * before
+    if after < _DAMPING * before:
+        share = (1 - _DAMPING) * before / (before - after)
+        change, after = share * change + (1 - share) * expected, _DAMPING * before
     return hessian + np.outer(change, change / after) - np.outer(expected, expected / before)
 
 
 def definite(hessian: Array, least: float) -> Array:
     """The hessian with every curvature made positive, at least `least`, and not too far below the rest."""
-    sizes = np.sqrt(np.maximum(abs(hessian).max(axis=1) * 1e-6, abs(hessian.diagonal())) + least)
+    sizes = np.sqrt(np.maximum(abs(hessian).max(axis=1) * _LEAST_DIAGONAL, abs(hessian.diagonal())) + least)
     curvatures, axes = np.linalg.eigh(hessian / sizes / sizes[:, None])
     axes = axes * sizes[:, None]
-    return (axes * np.maximum(abs(curvatures), 1e-7)) @ axes.T + least * np.eye(len(hessian))
+    return (axes * np.maximum(abs(curvatures), _LEAST_EIGENVALUE)) @ axes.T + least * np.eye(len(hessian))

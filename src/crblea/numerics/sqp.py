@@ -13,7 +13,16 @@ from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.quadratic import Quadratic, Step, definite, updated
 from crblea.numerics.searches import Search
 
-_FIRST_STEP = 0.2
+_FIRST_STEP = 0.2  # of the box, before any curvature is known
+_SHORT = 1e-2  # a step over which a quadratic model of a smooth function holds
+_TINY = 1e-12  # keeps a penalty or a curvature positive
+_CONSISTENT = 1e-9  # the excess that the subproblem may leave; beyond it, its multipliers mean nothing
+_NO_CURVATURE, _NO_SLOPE = 1e-7, 1e-6  # what differences cannot tell from zero
+_NEGLIGIBLE = 1e-10  # a predicted reduction too small to blame the derivatives for missing
+_NEARLY_ACTIVE = 1e-5  # the slack up to which multipliers predict the value on a constraint
+_LEAST_CURVATURE, _LEAST_PENALTY = 1e-4, 1e-3  # relative to the gradient, for linear functions
+_ELASTIC_COST = 1e3  # of loosening constraints that contradict each other, relative to the objective
+_ARMIJO = 1e-2  # the share of its predicted reduction that a step must achieve
 _FLAT = 3e-9  # the slope along which a linear follower is indifferent
 _SAME = 0.01  # the distance at which a search is taken to end in a known minimum
 
@@ -50,42 +59,46 @@ def sqp(
     free = landscape.free
     if point.failed or not len(free):
         return Minimum(point, point.objective)
-    curvature, weight, reach = _Curvature(hessian), 0.0, 2 * _FIRST_STEP
+    curvature, penalty, radius = _Curvature(hessian), 0.0, 2 * _FIRST_STEP
     for _ in range(iterations or (4 + len(free)) * (4 if curvature.inherited else 10)):
         slopes, widths = yield from landscape.slopes(point)
-        steepness = float(np.linalg.norm(slopes[0]))
-        model = _Model(curvature.objective(point.x[free], slopes, widths), slopes[1:], point.x[free], reach)
+        slope = float(np.linalg.norm(slopes[0]))
+        model = _Model(curvature.objective(point.x[free], slopes, widths), slopes[1:], point.x[free], radius)
         step, multipliers = model.step(point.constraints)
         remaining = (point.constraints + slopes[1:] @ step).max(initial=0)
-        curvature.multipliers = multipliers if remaining < 1e-9 else 0 * multipliers
+        curvature.multipliers = multipliers if remaining < _CONSISTENT else 0 * multipliers
 
-        weight = float(max(2 * multipliers.sum(), weight / 4, 1e-3 * steepness, 1e-12))
-        promised = weight * max(point.excess - remaining, 0) - float(model.objective.gradient @ step)
-        length, pull = abs(step).max(), model.objective.hessian @ step  # the slope that no constraint holds
-        linear = abs(curvature.hessian).max() < 1e-7 and (length > 1e-2 or steepness > 1e-6)
-        flat = linear and abs(pull).max() < _FLAT
-        if flat and length > 1e-2:  # the bottom of a quartic has no curvature either, but it has walls
+        penalty = float(max(2 * multipliers.sum(), penalty / 4, _LEAST_PENALTY * slope, _TINY))
+        predicted = penalty * max(point.excess - remaining, 0) - float(model.objective.gradient @ step)
+        length, residual = abs(step).max(), model.objective.hessian @ step  # of the KKT conditions
+        linear = abs(curvature.hessian).max() < _NO_CURVATURE and (length > _SHORT or slope > _NO_SLOPE)
+        flat = linear and abs(residual).max() < _FLAT
+        if flat and length > _SHORT:  # the bottom of a quartic has no curvature either, but it has walls
             far = yield from landscape.at(landscape.moved(point.x, step))
             flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.error(point)
-        unseen = promised <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
-        if not point.violation and (flat or unseen or length < abs(widths[0]) / 30):
-            if not curvature.inherited or abs(pull).max() < 1e-2 * max(steepness, 1):
+        negligible = predicted <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
+        if not point.violation and (flat or negligible or length < abs(widths[0]) / 30):
+            if not curvature.inherited or abs(residual).max() < _SHORT * max(slope, 1):
                 return _minimum(point, multipliers, curvature.hessian)
             curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong
             continue
 
-        better = yield from _line_search(landscape, model, point, step, weight, promised)
+        better = yield from _line_search(landscape, model, point, step, penalty, predicted)
         if better is None:
-            stuck = length > max(precision, 1e3 * abs(widths[0])) and promised > 1e-10 and not point.violation
+            stuck = (
+                length > max(precision, 1e3 * abs(widths[0]))
+                and predicted > _NEGLIGIBLE
+                and not point.violation
+            )
             return _minimum(point, multipliers, curvature.hessian)._replace(stuck=stuck)
-        cautious = pull @ step > 0.5 * promised and point.objective - better.objective > 0.6 * promised
+        cautious = residual @ step > 0.5 * predicted and point.objective - better.objective > 0.6 * predicted
         if cautious and not point.violation:
             better = yield from _extended(landscape, point, better)
         taken = abs(better.x - point.x).max()
-        settled = max(length, taken) < precision and promised < 100 * precision**2 and not better.violation
-        hopeless = min(remaining, better.excess) > 0.99 * point.excess > 0 and length < 1e-2
-        point, reach = better, min(1.0, max(4 * taken, reach / 4))
-        if settled or hopeless:
+        converged = max(length, taken) < precision and predicted < 100 * precision**2 and not better.violation
+        infeasible = min(remaining, better.excess) > 0.99 * point.excess > 0 and length < _SHORT
+        point, radius = better, min(1.0, max(4 * taken, radius / 4))
+        if converged or infeasible:
             return _minimum(point, multipliers, curvature.hessian)
         for other in known:
             if abs(other.x - point.x).max() < _SAME and other.standing <= point.standing:
@@ -94,9 +107,9 @@ def sqp(
 
 
 def _minimum(point: Point, multipliers: Array, hessian: Array) -> Minimum:
-    close = abs(point.constraints) < 1e-5
+    close = abs(point.constraints) < _NEARLY_ACTIVE
     correction = multipliers[close] @ point.constraints[close]
-    return Minimum(point, point.objective + (correction if abs(correction) < 1e-5 else 0), hessian)
+    return Minimum(point, point.objective + (correction if abs(correction) < _NEARLY_ACTIVE else 0), hessian)
 
 
 class _Curvature:
@@ -104,27 +117,27 @@ class _Curvature:
 
     def __init__(self, hessian: Array | None) -> None:
         self.inherited = self._scaled = hessian is not None
-        self.hessian = np.empty(0) if hessian is None else definite(hessian, 1e-12)
+        self.hessian = np.empty(0) if hessian is None else definite(hessian, _TINY)
         self.multipliers = np.empty(0)
         self._last: tuple[Array, Array] | None = None
 
     def objective(self, x: Array, slopes: Array, widths: Array) -> Quadratic:
         """The quadratic model at x, given the forward differences there and their widths."""
-        steepness = float(np.linalg.norm(slopes[0]))
+        slope = float(np.linalg.norm(slopes[0]))
         if self._last is not None:
             self._learn(
                 x - self._last[0],
                 slopes[0] - self._last[1][0] + self.multipliers @ (slopes - self._last[1])[1:],
             )
         elif not self.inherited:
-            self.hessian = np.eye(len(x)) * (steepness or 1e-6) / _FIRST_STEP
+            self.hessian = np.eye(len(x)) * (slope or _NO_SLOPE) / _FIRST_STEP
         self._last = x, slopes
         bias = widths * self.hessian.diagonal() / 2 * self._scaled
-        return Quadratic(slopes[0] - bias, definite(self.hessian, 1e-4 * steepness + 1e-14))
+        return Quadratic(slopes[0] - bias, definite(self.hessian, _LEAST_CURVATURE * slope + _TINY / 100))
 
     def _learn(self, step: Array, change: Array) -> None:
         if not step @ self.hessian @ step > 0:
-            self.hessian = definite(self.hessian, 1e-12)  # rounding has spoilt it
+            self.hessian = definite(self.hessian, _TINY)  # rounding has spoilt it
         elif not self.inherited and step @ change > 0:
             # BFGS is slow to unlearn a curvature that is too high, as after a start on a wall.
             ratio = (step @ change) / (step @ self.hessian @ step)
@@ -136,13 +149,13 @@ class _Curvature:
 
 
 class _Model:
-    """The subproblem at x: a quadratic objective, linear constraints, and steps no longer than `reach`."""
+    """The subproblem at x: a quadratic objective, linear constraints, and steps no longer than `radius`."""
 
-    def __init__(self, objective: Quadratic, jacobian: Array, x: Array, reach: float) -> None:
+    def __init__(self, objective: Quadratic, jacobian: Array, x: Array, radius: float) -> None:
         self.objective, self.jacobian = objective, jacobian
         identity = np.eye(len(x))
         self._rows = np.concatenate([jacobian, identity, -identity])
-        self._room = np.minimum(np.concatenate([1 - x, x]), reach)
+        self._room = np.minimum(np.concatenate([1 - x, x]), radius)
 
     def step(self, constraints: Array) -> Step:
         count, limits = len(constraints), np.concatenate([-constraints, self._room])
@@ -154,7 +167,7 @@ class _Model:
     def _least_violating(self, limits: Array) -> Step | None:
         """The constraints cannot all be met: let one costly variable loosen them."""
         gradient, hessian = self.objective.gradient, np.pad(self.objective.hessian, (0, 1))
-        hessian[-1, -1] = cost = 1e3 * (abs(gradient).max() + abs(hessian).max())
+        hessian[-1, -1] = cost = _ELASTIC_COST * (abs(gradient).max() + abs(hessian).max())
         rows = np.pad(self._rows, (0, 1))
         rows[: len(self.jacobian), -1] = rows[-1, -1] = -1
         found = Quadratic(np.append(gradient, cost), hessian).minimum(rows, np.append(limits, 0))
@@ -162,24 +175,24 @@ class _Model:
 
 
 def _line_search(
-    landscape: Landscape, model: _Model, point: Point, step: Array, weight: float, promised: float
+    landscape: Landscape, model: _Model, point: Point, step: Array, penalty: float, predicted: float
 ) -> Search[Point | None]:
     def gain(trial: Point) -> float:
-        return point.objective - trial.objective + weight * (point.excess - trial.excess)
+        return point.objective - trial.objective + penalty * (point.excess - trial.excess)
 
     share = 1.0
     for _ in range(8):
         trial = yield from landscape.at(landscape.moved(point.x, share * step))
-        if share == 1 and 0 < trial.violation < np.inf and (gain(trial) <= 0 or abs(step).max() < 1e-2):
-            # A second-order correction: aim again, knowing how the constraints bend.
-            bent = model.step(trial.constraints - model.jacobian @ step).x
-            if 0 < abs(bent - step).max() < abs(step).max():
-                trial = max(trial, (yield from landscape.at(landscape.moved(point.x, bent))), key=gain)
-        if gain(trial) > 1e-2 * share * promised and (trial.x != point.x).any():
+        if share == 1 and 0 < trial.violation < np.inf and (gain(trial) <= 0 or abs(step).max() < _SHORT):
+            # A second-order correction: aim again, allowing for the constraints' curvature.
+            corrected = model.step(trial.constraints - model.jacobian @ step).x
+            if 0 < abs(corrected - step).max() < abs(step).max():
+                trial = max(trial, (yield from landscape.at(landscape.moved(point.x, corrected))), key=gain)
+        if gain(trial) > _ARMIJO * share * predicted and (trial.x != point.x).any():
             return trial
-        if share * promised < landscape.error(point):
+        if share * predicted < landscape.error(point):
             break
-        share *= min(max(share * promised / (2 * (share * promised - gain(trial))), 0.1), 0.5)
+        share *= min(max(share * predicted / (2 * (share * predicted - gain(trial))), 0.1), 0.5)
     return None
 
 

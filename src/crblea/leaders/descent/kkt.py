@@ -1,8 +1,8 @@
 """A local model of the bilevel problem, in which the follower responds by its KKT conditions.
 
-Stationarity is linearised, and complementarity is settled by branch and bound (Bard and Moore, 1990). So
-a step foresees the kinks where the follower's active constraints change, and moves among the follower's
-equally good answers to the one best for the leader.
+The numbers are those of the equations in docs/frugal.md. Stationarity is linearised, and complementarity
+is settled by branch and bound (Bard and Moore, 1990). So a step foresees the kinks where the follower's
+active constraints change, and moves among its equally good answers to the one best for the leader.
 """
 
 from typing import NamedTuple
@@ -14,9 +14,13 @@ from crblea.numerics import Array
 from crblea.numerics.landscape import Point
 from crblea.numerics.quadratic import Quadratic
 
-_ACTIVE = 1e-7
-_MOST_NODES = 100
-_FOLLOWER_REACH = 4  # how much farther than xu a step may take xl
+_ACTIVE = 1e-7  # the slack that a solved task may leave on an active constraint
+_MOST_NODES = 100  # of the branch and bound, which then returns the best step so far
+_CONVEX = 1e-3  # the relative negative curvature that is put down to the error of differences
+_LEAST_SLOPE, _PROXIMAL = 1e-3, 1e-4  # keep the costs of the slacks and of the multipliers above zero
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-9, 1e-13  # of a quadratic program's solution
+_NEGLIGIBLE = 1e-6  # the share of a multiplier, or of a step's value, that counts as none
+_FOLLOWER_RADIUS = 4  # how much farther than xu a step may take xl
 _FEASIBILITY = 1e3  # what breaking the leader's constraints costs, relative to the slope of F
 
 
@@ -64,9 +68,11 @@ class Response:
     def __init__(self, z: Array, upper: Array, lower: Conditions, hessians: Array) -> None:
         self.z, self.lower, self.gradient = z, lower, upper[0]
         self.m = len(z) - hessians.shape[1]
-        self.curvature = np.tensordot(np.r_[1, lower.multipliers[: len(hessians) - 1]], hessians, 1)
-        pull = lower.multipliers @ lower.gradients[:, self.m :]
-        self._stiffness = float(np.linalg.norm(self.curvature) + np.linalg.norm(pull)) or 1.0
+        self.curvature = np.tensordot(
+            np.r_[1, lower.multipliers[: len(hessians) - 1]], hessians, 1
+        )  # W in (2)
+        reaction = lower.multipliers @ lower.gradients[:, self.m :]
+        self._scale = float(np.linalg.norm(self.curvature) + np.linalg.norm(reaction)) or 1.0
         self._upper = upper[1:]
         self._convex = self._convexified()
         self.jacobian = np.concatenate([self._upper, self.curvature, lower.gradients])
@@ -76,46 +82,47 @@ class Response:
         active = self.lower.gradients[self.lower.multipliers > 0]
         active = active / np.linalg.norm(active[:, self.m :], axis=1, keepdims=True)
         for weight in (0, 1, 10, 100):
-            raised = self.curvature + weight * self._stiffness * active[:, self.m :].T @ active
-            if np.linalg.eigvalsh(raised[:, self.m :]).min(initial=0) > -1e-3 * self._stiffness:
+            raised = self.curvature + weight * self._scale * active[:, self.m :].T @ active
+            if np.linalg.eigvalsh(raised[:, self.m :]).min(initial=0) > -_CONVEX * self._scale:
                 return raised
         return self.curvature
 
     def best_step(
-        self, hessian: Array, radius: float, firmness: float, upper: Array, lower: Array
+        self, hessian: Array, radius: float, penalty: float, upper: Array, lower: Array
     ) -> Plan | None:
         """The best step within `radius`, given the values of each level's constraints.
 
-        The follower counts as indifferent along curvatures below 1/`firmness` of its largest.
+        The follower counts as indifferent along curvatures below 1/`penalty` of its largest.
         """
         size, m = len(self.z), self.m
-        reach = radius * np.where(np.arange(size) < m, 1, _FOLLOWER_REACH)
-        near = lower + abs(self.lower.gradients) @ reach >= 0
+        radii = radius * np.where(np.arange(size) < m, 1, _FOLLOWER_RADIUS)
+        near = lower + abs(self.lower.gradients) @ radii >= 0
         values, gradients = lower[near], self.lower.gradients[near]
         norms = np.linalg.norm(gradients[:, m:], axis=1)
-        shares = self.lower.multipliers[near] * norms / self._stiffness  # multipliers on a common scale
+        duals = self.lower.multipliers[near] * norms / self._scale  # multipliers on a common scale
         normals = gradients[:, m:].T / np.where(norms > 0, norms, 1)
 
-        # The unknowns: the step, the changes in the shares, and slacks for stationarity and for `upper`.
+        # The unknowns: the step, the changes in the duals, and slacks for stationarity and for `upper`.
         unknowns = np.eye(size + len(values) + 2)
-        step, change, (give, breach) = np.split(unknowns, [size, -2])
-        stationarity = self._convex @ step / self._stiffness + normals @ change
+        step, change, (slack, excess) = np.split(unknowns, [size, -2])
+        stationarity = self._convex @ step / self._scale + normals @ change
         blocks = [
-            (self._upper @ step - breach, -upper),
-            (stationarity - give, np.zeros(size - m)),
-            (-stationarity - give, np.zeros(size - m)),
-            (gradients @ step, -values),
-            (-change, shares),
-            (step, np.minimum(np.where(np.arange(size) < m, 1 - self.z, 2), reach)),
-            (-step, np.minimum(np.where(np.arange(size) < m, self.z, 2), reach)),
+            (self._upper @ step - excess, -upper),  # (5)
+            (stationarity - slack, np.zeros(size - m)),  # (2)
+            (-stationarity - slack, np.zeros(size - m)),
+            (gradients @ step, -values),  # (3)
+            (-change, duals),
+            (step, np.minimum(np.where(np.arange(size) < m, 1 - self.z, 2), radii)),
+            (-step, np.minimum(np.where(np.arange(size) < m, self.z, 2), radii)),
             (-unknowns[-2:], np.zeros(2)),
         ]
-        steepness = float(np.linalg.norm(self.gradient)) + 1e-3 * float(np.trace(hessian)) * radius
-        costs = steepness * np.array([firmness, _FEASIBILITY])
-        weights = np.diag(np.r_[np.zeros(size), np.full(len(values), 1e-4 * steepness * radius), costs])
+        slope = float(np.linalg.norm(self.gradient)) + _LEAST_SLOPE * float(np.trace(hessian)) * radius
+        costs = slope * np.array([penalty, _FEASIBILITY])
+        weights = np.diag(np.r_[np.zeros(size), np.full(len(values), _PROXIMAL * slope * radius), costs])
         weights[:size, :size] = hessian
-        objective = Quadratic(np.r_[self.gradient, 0 * values, costs], weights)
-        pairs = _Pairs(gradients @ step, values, change, shares, norms > 0, 1e-9 * radius + 1e-13)
+        objective = Quadratic(np.r_[self.gradient, 0 * values, costs], weights)  # (4)
+        band = _RELATIVE_ERROR * radius + _ABSOLUTE_ERROR
+        pairs = _Pairs(gradients @ step, values, change, duals, norms > 0, band)
         found = pairs.search(objective, *map(np.concatenate, zip(*blocks, strict=True)))
         if found is None:
             return None
@@ -124,28 +131,26 @@ class Response:
         of_upper, plus, minus, of_near, _ = np.split(multipliers, np.cumsum([len(b[1]) for b in blocks[:4]]))
         of_lower = np.zeros(len(lower))
         of_lower[near] = of_near - holding
-        move = x[:size]
+        move, vanished = x[:size], duals + change @ x < _NEGLIGIBLE * duals
         return Plan(
             step=move,
-            length=float(abs(move / reach).max() * radius),
+            length=float(abs(move / radii).max() * radius),
             gain=-float(move @ (self.gradient + hessian @ move / 2)),
             excess=float((upper + self._upper @ move).max(initial=0)),
-            indifferent=bool(x[-2] > 1e-9 * abs(move).max() + 1e-13),
-            frees=bool(
-                ((shares + change @ x < 1e-6 * shares) & (values + gradients @ move > -_ACTIVE)).any()
-            ),
-            multipliers=np.concatenate([of_upper, (plus - minus) / self._stiffness, of_lower]),
+            indifferent=bool(x[-2] > _RELATIVE_ERROR * abs(move).max() + _ABSOLUTE_ERROR),
+            frees=bool((vanished & (values + gradients @ move > -_ACTIVE)).any()),
+            multipliers=np.concatenate([of_upper, (plus - minus) / self._scale, of_lower]),
             price=float(of_upper.sum()),
         )
 
 
 class _Pairs(NamedTuple):
-    """Each constraint, rows @ x + values, or else its multiplier, change @ x + shares, must be zero."""
+    """Each constraint, rows @ x + values, or else its multiplier, change @ x + duals, must be zero (3)."""
 
     rows: Array
     values: Array
     change: Array
-    shares: Array
+    duals: Array
     binding: Array  # False for a constraint that does not involve xl
     band: float
 
@@ -153,25 +158,28 @@ class _Pairs(NamedTuple):
         """The best x, the multipliers of `rows`, and those that hold each constraint at zero."""
         best, least = None, np.inf
         # 1 holds a constraint at zero, -1 its multiplier, and 0 is undecided. The present choice goes first.
-        nodes = [np.zeros(len(self.values)), np.where(self.shares > 0, 1.0, -1.0)][-len(self.values) - 1 :]
+        nodes = [np.zeros(len(self.values)), np.where(self.duals > 0, 1.0, -1.0)][-len(self.values) - 1 :]
         for _ in range(_MOST_NODES):
             if not nodes:
                 break
             held, freed = (node := nodes.pop()) > 0, node < 0
             found = objective.minimum(
                 np.concatenate([rows, -self.rows[held], self.change[freed]]),
-                np.concatenate([limits, self.values[held] + self.band, self.band - self.shares[freed]]),
+                np.concatenate([limits, self.values[held] + self.band, self.band - self.duals[freed]]),
             )
             if found is None or (value := objective(found.x)) >= least:
                 continue
-            slack, share = -self.values - self.rows @ found.x, self.shares + self.change @ found.x
-            clash = np.minimum(slack, share) * (node == 0) * self.binding
-            if clash.max(initial=0) <= 10 * self.band:
+            slack, dual = -self.values - self.rows @ found.x, self.duals + self.change @ found.x
+            infeasibility = np.minimum(slack, dual) * (node == 0) * self.binding
+            if infeasibility.max(initial=0) <= 10 * self.band:
                 holding = np.zeros(len(node))
                 holding[held] = found.multipliers[len(rows) :][: held.sum()]
-                best, least = (found.x, found.multipliers[: len(rows)], holding), value - 1e-6 * abs(value)
+                best, least = (
+                    (found.x, found.multipliers[: len(rows)], holding),
+                    value - _NEGLIGIBLE * abs(value),
+                )
                 continue
-            pair = np.arange(len(node)) == clash.argmax()
-            likely = 1 if slack[pair] < share[pair] else -1
+            pair = np.arange(len(node)) == infeasibility.argmax()
+            likely = 1 if slack[pair] < dual[pair] else -1
             nodes += [node - likely * pair, node + likely * pair]
         return best

@@ -7,7 +7,14 @@ from crblea.leaders.descent.kkt import Plan, Response
 from crblea.numerics import Array
 from crblea.numerics.quadratic import definite, updated
 
-_FIRMNESS, _FIRMEST = 300.0, 1e6
+_FIRST_PENALTY, _HIGHEST_PENALTY = (
+    300.0,
+    1e6,
+)  # the first and the highest cost of the slack in stationarity, ρ in (4)
+_POOR, _GOOD = 0.1, 0.5  # ratios (7) of the actual to the predicted reduction
+_LEAST_CURVATURE, _LEAST_WEIGHT = 1e-5, 1e-2  # relative to the gradient of F, for linear leaders
+_LEAST_SLOPE, _INFEASIBLE_SLOPE = 1e-9, 1e-3  # stand in for the gradient at F's own minimum
+_MARGIN = 1e-10  # how far inside a constraint a correction aims
 _NOISE = 1e-7  # an excess that small comes from the follower's inexact answer
 
 
@@ -15,45 +22,49 @@ class Planner:
     def __init__(self, start: Position, model: Response, radius: float) -> None:
         self.model, self.radius = model, radius
         self.weight = 0.0  # of the constraints, in the merit function
-        scale = max(self._steepness, min(start.excess, 1e-3))  # an infeasible start may be F's own minimum
+        scale = max(
+            self._slope, min(start.excess, _INFEASIBLE_SLOPE)
+        )  # an infeasible start may be F's own minimum
         self._hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * scale
         self._guessed = True  # whether the hessian has yet to learn its scale
-        self._firmness = _FIRMNESS
+        self._penalty = _FIRST_PENALTY
 
     def plan(self, here: Position) -> Plan | None:
-        self._hessian = definite(self._hessian, 1e-5 * self._steepness)
+        self._hessian = definite(self._hessian, _LEAST_CURVATURE * self._slope)
         if 0 < here.excess < _NOISE:  # aim past it, if there is room: an equality leaves none
             plan = self._best(here.constraints + here.excess, self.model.lower.values)
             if plan is not None and plan.excess < 0.1 * here.excess:
                 return plan
         return self._best(here.constraints, self.model.lower.values)
 
-    def promise(self, here: Position, plan: Plan) -> float:
-        """The fall in the merit function that the model expects, once the weight is high enough for one."""
-        self.weight = max(4 * plan.price, self.weight / 10, 1e-2 * self._steepness)
+    def predicted_reduction(self, here: Position, plan: Plan) -> float:
+        """The fall in the merit function (6) that the model expects, with a weight high enough for one."""
+        self.weight = max(4 * plan.price, self.weight / 10, _LEAST_WEIGHT * self._slope)
         return plan.gain + self.weight * max(here.excess - plan.excess, 0)
 
     def corrected(self, plan: Plan, here: Position, trial: Position, z: Array) -> Plan | None:
-        """The plan again, knowing how the constraints bent on the way to z: a second-order correction."""
+        """The plan again, allowing for the constraints' curvature up to z: a second-order correction."""
         model, answer = self.model, trial.answer.point
         upper, lower = here.constraints, model.lower.values.copy()
         if not answer.violation:
-            upper = trial.constraints - model.jacobian[: len(upper)] @ plan.step + min(trial.excess, 1e-10)
+            upper = trial.constraints - model.jacobian[: len(upper)] @ plan.step + min(trial.excess, _MARGIN)
         elif len(lower) > 2 * (len(z) - model.m):  # a traced model has only the bounds
             count = len(answer.constraints)
             lower[:count] = (
                 answer.constraints - model.lower.gradients[:count] @ (z - model.z) + 0.3 * trial.excess
             )
-        bent = self._best(upper, lower)
-        return bent if bent and 0 < abs(bent.step - plan.step).max() < abs(plan.step).max() + _NOISE else None
+        again = self._best(upper, lower)
+        return (
+            again if again and 0 < abs(again.step - plan.step).max() < abs(plan.step).max() + _NOISE else None
+        )
 
     def adapt(self, plan: Plan, ratio: float) -> None:
-        """Trust the model less or more, by the share of its promise that a step has kept."""
-        if ratio < 0.1 and plan.indifferent and self._firmness < _FIRMEST:
-            self._firmness *= 100
-        elif ratio < 0.1:
+        """Trust the model less or more, by the ratio (7) of a step's actual to its predicted reduction."""
+        if ratio < _POOR and plan.indifferent and self._penalty < _HIGHEST_PENALTY:
+            self._penalty *= 100
+        elif ratio < _POOR:
             self.radius = plan.length * max(1 / (2 - min(ratio, 0)) - 0.1, 0.1)
-        elif ratio > 0.5:
+        elif ratio > _GOOD:
             self.radius = min(max(2.5 * plan.length, min(self.radius, 100 * plan.length)), 1.0)
 
     def move(self, plan: Plan, model: Response) -> None:
@@ -66,7 +77,7 @@ class Planner:
             self._guessed = False
         self._hessian = updated(self._hessian, step, change)
 
-    def stiffen(self, plan: Plan, z: Array, gradient: Array) -> bool:
+    def null_step(self, plan: Plan, z: Array, gradient: Array) -> bool:
         """Learn from a refused step to z, if F's slope turned on it. That is how BFGS follows a kink."""
         step, change = z - self.model.z, gradient - self.model.gradient
         turned = bool(step @ change > 2 * step @ self._hessian @ step)
@@ -76,8 +87,8 @@ class Planner:
         return turned
 
     @property
-    def _steepness(self) -> float:
-        return float(np.linalg.norm(self.model.gradient)) or 1e-9
+    def _slope(self) -> float:
+        return float(np.linalg.norm(self.model.gradient)) or _LEAST_SLOPE
 
     def _best(self, upper: Array, lower: Array) -> Plan | None:
-        return self.model.best_step(self._hessian, self.radius, self._firmness, upper, lower)
+        return self.model.best_step(self._hessian, self.radius, self._penalty, upper, lower)

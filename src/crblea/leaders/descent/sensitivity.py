@@ -10,6 +10,8 @@ from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum
 
+_TRACE_STEP = 1e-4  # in xu: a hundred times the precision of an answer
+
 
 def response(leader: Leader, here: Position, traced: bool) -> Search[Response]:
     """The local model at a position, from the derivatives of f or else `traced` from solved tasks."""
@@ -27,7 +29,7 @@ def response(leader: Leader, here: Position, traced: bool) -> Search[Response]:
     for rival, gap in zip(here.rivals, here.gaps, strict=True):
         rows.append(0 * slopes[0])
         if gap != NO_THREAT and not traced:
-            # By the envelope theorem, the rival's own move does not matter.
+            # By the envelope theorem, the rival's own move does not matter (8).
             theirs, _ = yield from lower.slopes(joint(rival))
             held = Conditions.at(rival.point, rival.x[own], theirs)
             rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
@@ -36,7 +38,7 @@ def response(leader: Leader, here: Position, traced: bool) -> Search[Response]:
 
 def _traced(leader: Leader, here: Position) -> Search[tuple[Conditions, Array]]:
     """Tasks close by show how xl moves with xu. The model is as if f were |xl - slopes·xu|²/2."""
-    own, steps = leader.follower.free, np.copysign(1e-4, 0.5 - here.x)
+    own, steps = leader.follower.free, np.copysign(_TRACE_STEP, 0.5 - here.x)
     moves = np.diag(steps)[leader.box.steps == 0]
     answers = yield from together(
         leader.follower.descend(here.x + move, here.answer.x, FINE) for move in moves

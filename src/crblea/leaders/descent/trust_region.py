@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crblea.followers.method import FINE
+from crblea.followers.check import challenger
+from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.leaders.descent.kkt import Plan
 from crblea.leaders.descent.planner import Planner
@@ -15,7 +16,12 @@ from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 
 MOST_RIVALS = 3
-_SHORT, _PRECISION, _LAST_RADIUS = 1e-3, 3e-6, 1e-9  # lengths of steps
+_SHORT = 1e-3  # a step on which the model of a smooth problem should not fail
+_PRECISION, _LAST_GAIN = 3e-6, 1e-9  # a step this short that gains this little is the last
+_LAST_RADIUS = 1e-9  # below the precision of the follower's answer
+_ACCEPTED = 1e-3  # the least ratio (7) of a step that is taken
+_STALLED = 1e-4  # the share of the excess that a step must be predicted to remove
+_SHORT_OF = 0.9999  # the share of a step that stops just before the follower switches
 
 
 @dataclass(frozen=True)
@@ -52,32 +58,32 @@ class _Descent:
                 return "converged"
             if planner.radius < _LAST_RADIUS or (plan := planner.plan(here)) is None:
                 break
-            promised = planner.promise(here, plan)
-            if promised < self.error + 1e-4 * planner.weight * here.excess:
+            predicted = planner.predicted_reduction(here, plan)
+            if predicted < self.error + _STALLED * planner.weight * here.excess:
                 return "converged"
             inside = plan.length < 0.9 * planner.radius
             change = abs(plan.gain) + plan.price * here.excess if inside else np.inf
             if watch(here, Outlook(self.landscape.moved(here.z, plan.step), change)):
                 return "abandoned"
 
-            trial = yield from self.attempt(plan, promised)
-            if trial is None or (yield from self.retraced(plan, trial, promised)):
+            trial = yield from self.attempt(plan, predicted)
+            if trial is None or (yield from self.retraced(plan, trial, predicted)):
                 continue
-            ratio = self.gain(trial) / promised
+            ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
                 ratio = max(ratio, 0.5)  # at F's own minimum, no slope tells what feasibility is worth
-            finished = plan.length < _PRECISION and change < 1e-9 and ratio < 1.3
+            finished = plan.length < _PRECISION and change < _LAST_GAIN and ratio < 1.3
             if finished and not (trial if ratio > 0 else here).excess:
                 return "converged"
             if ratio < -0.5 and plan.length < _SHORT and not trial.excess:
                 slopes, _ = yield from self.landscape.slopes(trial.upper)
-                if planner.stiffen(plan, trial.z[self.landscape.free], slopes[0]):
+                if planner.null_step(plan, trial.z[self.landscape.free], slopes[0]):
                     continue
             planner.adapt(plan, ratio)
-            if ratio > 1e-3:
+            if ratio > _ACCEPTED:
                 planner.move(plan, (yield from response(self.leader, trial, self.traced)))
                 self.here = trial
-            elif abs(self.gain(trial)) + promised < 100 * self.error and not here.excess:
+            elif abs(self.gain(trial)) + predicted < 100 * self.error and not here.excess:
                 return "converged"
         return "stuck"
 
@@ -85,28 +91,27 @@ class _Descent:
     def error(self) -> float:
         """The error in F, most of it from the error in the follower's answer."""
         follower, model = self.leader.follower, self.planner.model
-        error = follower.method.error(follower.noise or 0)
+        error = follower.method.error(follower.noise)
         return 3 * self.landscape.error(self.here.upper) + error * abs(model.gradient[model.m :]).sum()
 
     def gain(self, trial: Position) -> float:
-        """The fall in the merit function: F, plus the weighted excess of the constraints."""
+        """The fall in the merit function (6): F, plus the weighted excess of the constraints."""
         if trial.answer.point.violation > self.here.answer.point.violation:
             return -np.inf
         return self.here.F - trial.F + self.planner.weight * (self.here.excess - trial.excess)
 
-    def attempt(self, plan: Plan, promised: float) -> Search[Position | None]:
+    def attempt(self, plan: Plan, predicted: float) -> Search[Position | None]:
         """Where a plan really leads. None if the follower would leave for a minimum that is now a rival."""
         trial = yield from self.follow(plan)
-        if 0 < trial.excess < np.inf and (self.gain(trial) < 0.1 * promised or plan.length < _SHORT):
-            bent = self.planner.corrected(plan, self.here, trial, trial.z[self.landscape.free])
-            if bent is not None:
-                trial = max(trial, (yield from self.follow(bent)), key=self.gain)
+        if 0 < trial.excess < np.inf and (self.gain(trial) < 0.1 * predicted or plan.length < _SHORT):
+            corrected = self.planner.corrected(plan, self.here, trial, trial.z[self.landscape.free])
+            if corrected is not None:
+                trial = max(trial, (yield from self.follow(corrected)), key=self.gain)
         elif self.gain(trial) < 0 and plan.frees:  # stop just short of the switch
-            trial = max(
-                trial, (yield from self.follow(plan._replace(step=0.9999 * plan.step))), key=self.gain
-            )
+            shorter = yield from self.follow(plan._replace(step=_SHORT_OF * plan.step))
+            trial = max(trial, shorter, key=self.gain)
         if self.gain(trial) > 0 or trial.standing < self.best.standing:
-            rival = yield from self.leader.follower.challenger(trial.x, trial.answer, trial.rivals)
+            rival = yield from challenger(self.leader.follower, trial.x, trial.answer, trial.rivals)
             if rival is not None:
                 trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
                 if self.gain(trial) <= 0 and len(self.here.rivals) < MOST_RIVALS:
@@ -133,15 +138,15 @@ class _Descent:
         if not self.here.upper.failed:
             self.planner.model = yield from response(leader, self.here, self.traced)
 
-    def retraced(self, plan: Plan, trial: Position, promised: float) -> Search[bool]:
+    def retraced(self, plan: Plan, trial: Position, predicted: float) -> Search[bool]:
         """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""
         model = self.planner.model
         ordinary = not (self.traced or plan.indifferent or trial.excess or model.lower.multipliers.any())
         if not ordinary or plan.length > 2 * _SHORT:
             return False
         miss = trial.z[self.landscape.free] - model.z - plan.step
-        matters = abs(model.gradient @ miss) > 0.2 * promised + 100 * self.error
-        self.traced = bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < 0.02)
+        matters = abs(model.gradient @ miss) > 0.2 * predicted + 100 * self.error
+        self.traced = bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < APART)
         if self.traced:
             self.planner.model, self.planner.radius = (yield from response(self.leader, self.here, True)), 0.1
         return self.traced

@@ -1,9 +1,8 @@
 """The leader's local optima found so far."""
 
+from crblea.followers.method import APART
 from crblea.followers.position import Position
 from crblea.problem import Array
-
-_APART = 0.02  # the distance in xu from which two ends count as different
 
 
 class Ends(list[Position]):
@@ -16,11 +15,11 @@ class Ends(list[Position]):
             if self.apart(each.x):
                 self.append(each)
 
-    def apart(self, xu: Array, distance: float = _APART) -> bool:
+    def apart(self, xu: Array, distance: float = APART) -> bool:
         return all(abs(xu - end.x).max() > distance for end in self)
 
     def attract(self, here: Position, target: Array) -> bool:
         """Whether a step from here to `target`, a joint vector, lands on an end that is no worse."""
-        near = max(_APART / 2, 0.1 * abs(target - here.z).max())
+        near = max(APART / 2, 0.1 * abs(target - here.z).max())
         better = (end for end in self if end.standing <= here.standing and end.F <= here.F)
         return any(abs(end.z - target).max() < near for end in better)

@@ -1,6 +1,7 @@
 """Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
 
-from crblea.followers.check import THOROUGH, Verdict, audit, beats
+from crblea.followers.check import THOROUGH, Verdict, audit, beats, challenger
+from crblea.followers.method import COARSE, FAR
 from crblea.followers.position import Position
 from crblea.leaders.descent.trust_region import MOST_RIVALS, Descent
 from crblea.leaders.evolution import Evolution
@@ -13,6 +14,9 @@ from crblea.run import Run
 from crblea.solvers.frugal.ends import Ends
 
 _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
+_SUSPECT = 1e-3  # a start that beats the elite by this much may owe it to a false answer
+_EQUAL = 1e-8  # the difference in F that two descents to one optimum may show
+_REFUTING_GAP = 1e-6  # in f; a smaller one is only an unfinished search
 
 
 class Judge:
@@ -37,9 +41,9 @@ class Judge:
         if self.ends.attract(start, start.z):
             return End(start, "abandoned")
         follower = self.leader.follower
-        if fresh and (better := (yield from follower.challenger(start.x, start.answer, ()))):
+        if fresh and (better := (yield from challenger(follower, start.x, start.answer))):
             start = yield from self.leader.position(start.x, better)
-        if fresh and follower.multimodal and beats(start, self.elite, 1e-3):  # too good to be true?
+        if fresh and follower.multimodal and beats(start, self.elite, _SUSPECT):
             start = (yield from audit(self.leader, start, min(self._rounds, 1))).position
         end = End(start, "stuck")
         if self._descent:
@@ -71,8 +75,8 @@ class Judge:
 
     def _contends(self, end: End) -> bool:
         """Whether an end beats the elite, or equals it elsewhere: its follower may have a tie to offer."""
-        new = end.status != "abandoned" and self.ends.apart(end.x, 0.1)
-        return beats(end.position, self.elite, -1e-8 if new and self.leader.follower.multimodal else 1e-8)
+        new = end.status != "abandoned" and self.ends.apart(end.x, FAR)
+        return beats(end.position, self.elite, -_EQUAL if new and self.leader.follower.multimodal else _EQUAL)
 
     def _contest(self, end: End) -> Search[list[End]]:
         """Audit an end, and finish it if it stands. Returns the ends that its refutation leads to."""
@@ -90,7 +94,7 @@ class Judge:
     def _finish(self, end: End) -> Search[End]:
         """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
         for move in self._finishers:
-            before, end = end, (yield from move.improve(end, 1e-3 if self._descent else 0.1, self._watch))
+            before, end = end, (yield from move.improve(end, COARSE if self._descent else FAR, self._watch))
             if end is not before:
                 self._show(end.position)
         return end
@@ -101,7 +105,7 @@ class Judge:
         if self._verdict is None or best.standing <= self.elite.standing:
             self.elite, self._verdict = best, verdict
         if verdict.refuted and verdict.moved:
-            self.run.refuted += int(audited.answer.value - best.answer.value > 1e-6)
+            self.run.refuted += int(audited.answer.value - best.answer.value > _REFUTING_GAP)
             self.scout.memory.clear()
         self.scout.memory.add(best.x, best.answer)
         self._show_elite()
@@ -109,11 +113,8 @@ class Judge:
             self.ends.add(best)
             return []
         starts = [best]
-        if (
-            verdict.refuted
-            and self.leader.follower.method.differentiable
-            and len(audited.rivals) < MOST_RIVALS
-        ):
+        has_room = len(audited.rivals) < MOST_RIVALS
+        if verdict.refuted and has_room and self.leader.follower.method.differentiable:
             starts.append(self.leader.against(audited, [*audited.rivals, best.answer]))
         return (yield from together(self.settle(each, fresh=False) for each in starts))
 

@@ -15,7 +15,9 @@ from crblea.numerics.searches import Search, together
 from crblea.problem import Array
 from crblea.solvers.frugal.judge import Judge
 
-_DRAWS = 32
+_DRAWS = 32  # candidates for one start, of which a few are screened
+_ACTIVE = 1e-6  # the slack below which a constraint holds the leader back
+_ROUGHLY = 1e-4  # the gain in F at which a descent that only leads to a start ends
 
 
 class Restarts:
@@ -37,7 +39,7 @@ class Restarts:
         if judge.elite is not self._elite:
             self._elite = judge.elite
             kinds.append(self._tempting)
-            if (judge.elite.upper.constraints > -1e-6).any():
+            if (judge.elite.upper.constraints > -_ACTIVE).any():
                 kinds.append(self._unconstrained)
         self._rounds += 1
         return together(kind() for kind in kinds)
@@ -90,7 +92,9 @@ class Restarts:
         """Where the leader would go without its constraints: that crosses gaps between feasible regions."""
         free, elite = replace(self.leader, constrained=False), self.judge.elite
         start = yield from free.position(elite.x, elite.answer)
-        end: Position = (yield from descend(free, start, lambda _, outlook: outlook.change < 1e-4)).position
+        end: Position = (
+            yield from descend(free, start, lambda _, outlook: outlook.change < _ROUGHLY)
+        ).position
         return (yield from self.judge.settle((yield from self.leader.position(end.x, end.answer))))
 
     def _new(self, samples: Array) -> Array:

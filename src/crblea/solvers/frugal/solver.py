@@ -17,6 +17,8 @@ from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
 from crblea.solvers.frugal.restarts import Restarts
 
+_PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
+
 
 @dataclass(frozen=True)
 class Frugal(Solver):
@@ -59,7 +61,7 @@ class Frugal(Solver):
                 yield from judge.confirm((yield from restarts.round()))
             else:
                 yield from judge.audit_again()
-            if beats(judge.elite, before, 1e-6) or beats(before, judge.elite, 1e-6):
+            if beats(judge.elite, before, _PROGRESS) or beats(before, judge.elite, _PROGRESS):
                 fruitless, since = 0, run.evaluator.spent
             elif hopeful:
                 fruitless += 1
