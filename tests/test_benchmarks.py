@@ -21,6 +21,7 @@ DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "reference_values.json").read_text())["problems"]
 LITERATURE = json.loads((DATA / "literature_problems.json").read_text())["problems"]
 NAMES = [name for suite in SUITES.values() for name in suite]
+VECTORIZED = [name for name in NAMES if name not in SUITES["practical"]]
 SIZES = [(2, 3), (3, 3), (2, 7), (5, 5), (9, 6), (10, 10)]
 
 
@@ -89,7 +90,7 @@ def test_the_optimum_is_attained_at_every_size(name):
         assert_attained(problem, best.xu, best.xl, best.F, best.f)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", VECTORIZED)
 def test_a_stack_gives_the_values_of_its_points(name):
     problem = benchmark(name)
     xu, xl = sample(problem, 2, 3)
@@ -101,7 +102,7 @@ def test_a_stack_gives_the_values_of_its_points(name):
         assert not np.shares_memory(function(xu, xl), xl)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", VECTORIZED)
 def test_values_are_finite_even_in_the_corners(name):
     problem = benchmark(name)
     xu, xl = corners(problem.upper.bounds)[-32:, None], corners(problem.lower.bounds)
@@ -177,7 +178,7 @@ def test_budgets_are_the_papers(name, size, budget):
 
 def test_suites_and_names():
     sizes = {suite: len(names) for suite, names in SUITES.items()}
-    assert sizes == {"smd": 12, "tp": 10, "applications": 2, "literature": 20, "rotated": 8}
+    assert sizes == {"smd": 12, "tp": 10, "applications": 2, "literature": 20, "rotated": 8, "practical": 14}
     assert [benchmark(name.upper()).name for name in NAMES] == NAMES
 
 
@@ -187,6 +188,9 @@ def test_suites_and_names():
         ("smd13", {}, "unknown benchmark 'smd13'; choose from smd1, .*gold_mining"),
         (None, {}, "unknown benchmark None"),
         ("tp1", {"m": 3}, r"tp1 has a fixed size \(m=2, n=2\)"),
+        ("crops", {"m": 3}, r"crops has a fixed size \(m=3\)"),
+        ("crops", {"given": "all"}, "given must be one of respond, both, functions, not 'all'"),
+        ("tp1", {"given": "respond"}, "tp1 has no solver for its follower"),
         ("smd1", {"m": 1}, "m must be a whole number of at least 2, not 1"),
         ("smd1", {"n": 2.5}, "n must be a whole number"),
         ("smd1", {"m": 6}, "with m=6, n must be at least 4"),

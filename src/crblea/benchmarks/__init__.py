@@ -6,6 +6,7 @@
 
 from crblea.benchmarks.applications import APPLICATIONS
 from crblea.benchmarks.literature import LITERATURE
+from crblea.benchmarks.practical import PRACTICAL, case
 from crblea.benchmarks.rotated import ROTATED, build_rotated
 from crblea.benchmarks.smd import SMD, build_smd
 from crblea.benchmarks.tp import TP
@@ -19,30 +20,36 @@ SUITES: dict[str, tuple[str, ...]] = {
     "applications": tuple(APPLICATIONS),
     "literature": tuple(LITERATURE),
     "rotated": ROTATED,
+    "practical": PRACTICAL,
 }
 
 _SCALABLE = dict.fromkeys(SMD, build_smd) | dict.fromkeys(ROTATED, build_rotated)
 _FIXED = {name.lower(): problem for name, problem in (TP | APPLICATIONS | LITERATURE).items()}
 
 
-def benchmark(name: str, *, m: int | None = None, n: int | None = None) -> Problem:
+def benchmark(name: str, *, m: int | None = None, n: int | None = None, given: str | None = None) -> Problem:
     """The test problem of that name, in upper or lower case. `SUITES` lists the names.
 
     Args:
         m: The number of the leader's variables, 2 by default. Only SMD problems, rotated or not, take a size.
         n: The number of the follower's variables, 3 by default.
+        given: What a practical problem tells of its follower: "respond" (the default) for its solver, its
+            "functions", or "both". All other problems give the functions.
     """
     key = str(name).lower()
     size = {label: value for label, value in (("m", m), ("n", n)) if value is not None}
-    if key in _SCALABLE:
-        return _SCALABLE[key](key, **size)
-    if key not in _FIXED:
+    if key not in (*_SCALABLE, *_FIXED, *PRACTICAL):
         choices = ", ".join(known for suite in SUITES.values() for known in suite)
         raise ValueError(f"unknown benchmark {name!r}; choose from {choices}")
-    problem = _FIXED[key]
+    if key not in PRACTICAL and given not in (None, "functions"):
+        raise ValueError(f"{name} has no solver for its follower, so leave out given={given!r}")
+    if key in _SCALABLE:
+        return _SCALABLE[key](key, **size)
+    problem = case(key).pose("respond" if given is None else given) if key in PRACTICAL else _FIXED[key]
     if size:
+        fixed = f"m={problem.m}" + (f", n={problem.n}" if problem.n else "")
         raise ValueError(
-            f"{problem.name} has a fixed size (m={problem.m}, n={problem.n}), so leave out m and n; "
+            f"{problem.name} has a fixed size ({fixed}), so leave out m and n; "
             "only smd1 to smd12 and their rotated forms take a size"
         )
     return problem

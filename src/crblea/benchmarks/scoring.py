@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crblea.benchmarks.practical import PRACTICAL, case
 from crblea.benchmarks.smd import SMD
 from crblea.problem import Array, Level, Problem
 from crblea.result import Result
@@ -24,16 +25,20 @@ def score(problem: Problem, result: Result, *, blind: bool = False) -> Score:
 
     Under the paper's protocol, solved means feasible, F within 1e-6 of F* and, on SMD, f within 1e-2 of f*.
     For a `blind` run it means feasible to 1e-6, F within 1e-3·max(1, |F*|), and a follower that a
-    many-start search cannot improve by more than 1e-4·max(1, |f|).
+    many-start search cannot improve by more than 1e-4·max(1, |f|). A practical problem is judged by
+    the true value at the xu returned, in either kind of run.
     """
     best = problem.optimum
     if best is None:
         return Score(None, None, None)
+    if problem.name in PRACTICAL and (practical := case(problem.name)).best == best.F:
+        value = practical.true_value(result.xu)
+        return Score(np.inf if value is None else abs(value - best.F), None, practical.solved(result.xu))
     acc_upper = abs(result.F - best.F)
     acc_lower = None if best.f is None else abs(result.f - best.f)
     if blind:
         solved = (
-            all(_feasible(level, result.xu, result.xl, 1e-6) for level in (problem.upper, problem.lower))
+            all(_feasible(level, result.xu, result.xl, 1e-6) for level in problem.levels.values())
             and acc_upper <= 1e-3 * max(1, abs(best.F))
             and follower_gap(problem, result.xu, result.xl) <= 1e-4 * max(1, abs(result.f))
         )
@@ -47,10 +52,10 @@ def follower_gap(problem: Problem, xu: Array, xl: Array) -> float:
     """How much SciPy's SLSQP, from xl and from many other starts, improves a benchmark's f at xu."""
     from scipy.optimize import minimize
 
-    level = problem.lower
+    (level,) = problem.followers
     limits = level.constraints
     low, high = level.bounds.T
-    samples = np.random.default_rng(0).uniform(low, high, (_SAMPLES, problem.n))
+    samples = np.random.default_rng(0).uniform(low, high, (_SAMPLES, len(low)))
     stacked = np.tile(xu, (_SAMPLES, 1))
     excess = np.maximum(limits(stacked, samples), 0).sum(axis=1) if limits else np.zeros(_SAMPLES)
     leading = samples[np.lexsort((level.objective(stacked, samples), excess))[: _STARTS // 2]]
