@@ -34,7 +34,9 @@ def level(objective, bounds, **options):
     def stacked(function):
         return lambda xu, xl: function(xu.T, xl.T)
 
-    options |= {name: stacked(options[name]) for name in ("constraints", "equalities") if name in options}
+    options |= {
+        name: stacked(options[name]) for name in ("constraints", "equalities") if callable(options.get(name))
+    }
     return Level(stacked(objective), bounds, vectorized=True, **options)
 
 

@@ -7,16 +7,12 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 
-import numpy as np
-import pandas as pd
 import psutil
 import pytest
 from posed import every_method, outcome, patchy, plain, wrapped
 
 from crblea import EvaluationError, Level, Result, minimize
-from crblea.evaluation.fingerprint import fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore:the .* level returned NaN")
 
@@ -27,7 +23,7 @@ def log(workdir):
 
 
 def printing(problem):
-    """Prints a dot a call. A counter would be data that the function uses, and so count as an edit."""
+    """Prints a dot a call."""
     return wrapped(problem, lambda name, objective, xu, xl: print(end=".") or objective(xu, xl))
 
 
@@ -40,9 +36,9 @@ def test_a_log_cut_anywhere_resumes_without_paying_twice(method, log, capsys):
     for cut in (30, len(whole) * 2 // 3, len(whole) - 1):
         log.write_bytes(whole[:cut])
         capsys.readouterr()
-        assert outcome(run(checkpoint=log)) == outcome(unbroken)
+        assert outcome(resumed := run(checkpoint=log)) == outcome(unbroken)
         finished = max(0, whole[:cut].count(b"\n") - 1)
-        assert len(capsys.readouterr().out) == unbroken.total_evals - finished
+        assert len(capsys.readouterr().out) == unbroken.total_evals - finished + resumed.rechecked_evals
         assert log.read_bytes() == whole
 
 
@@ -71,7 +67,7 @@ def test_real_signals(workers, signals, workdir, spawn):
     start = partial(
         spawn,
         [sys.executable, "-W", "ignore", "script.py", str(workers)],
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path])},
     )
     for turn, number in enumerate(signals, 1):
         process = start()
@@ -86,7 +82,9 @@ def test_real_signals(workers, signals, workdir, spawn):
     assert start().wait() == 0
     result, callers = Result.load("result"), calls.read_text().split()
     assert outcome(result) == outcome(minimize(patchy(), max_evals=300))
-    assert result.total_evals <= len(callers) <= result.total_evals + workers * len(signals)
+    assert (
+        result.total_evals <= len(callers) <= result.total_evals + (workers + 8) * len(signals)
+    )  # 8 rechecks
     alive = [each for each in psutil.process_iter(["status"]) if str(each.pid) in callers]
     assert all(each.info["status"] == psutil.STATUS_ZOMBIE for each in alive)
 
@@ -97,7 +95,8 @@ def test_other_settings_share_a_log_without_being_swayed_by_it(other, log, capsy
     first = run(checkpoint=log)
     assert outcome(run(checkpoint=log, **other)) == outcome(run(**other))
     capsys.readouterr()
-    assert outcome(run(checkpoint=log)) == outcome(first) and not capsys.readouterr().out
+    assert outcome(again := run(checkpoint=log)) == outcome(first)
+    assert len(capsys.readouterr().out) == again.rechecked_evals <= 8
 
 
 @pytest.mark.parametrize(
@@ -129,7 +128,7 @@ def test_a_log_of_nothing_but_failures_is_not_replayed_for_mended_code(log):
     [
         (b"my notes", "not a crblea checkpoint"),
         (b"\xff\x00\n[1]\n", "not a crblea checkpoint"),
-        (b'{"format": "crblea-checkpoint", "version": 2}\n', "needs a newer crblea"),
+        (b'{"format": "crblea-checkpoint", "version": 3}\n', "needs a newer crblea"),
     ],
 )
 def test_a_foreign_file_is_refused_and_left_alone(content, message, tmp_path):
@@ -150,29 +149,3 @@ def test_a_mended_bug_goes_on_from_the_log(log, capsys):
     saved = caught.value.result.total_evals - 1
     assert len(capsys.readouterr().out) == result.total_evals - saved + result.rechecked_evals
     assert outcome(result) == outcome(minimize(plain()))
-
-
-def _module(value):
-    module = ModuleType("settings")
-    module.price = value
-    return module
-
-
-@pytest.mark.parametrize(
-    "holding",
-    [
-        lambda value: np.array([value]),
-        lambda value: {"a": {value}},
-        lambda value: pd.DataFrame({"price": [value]}),
-        lambda value: Path(f"{value}.csv"),
-        lambda value: partial(max, value),
-        lambda value: type("Model", (), {"price": value})(),
-        _module,
-    ],
-)
-def test_the_fingerprint_sees_the_data_that_a_function_uses(holding):
-    def digest(value):
-        data = holding(value)
-        return fingerprint(lambda xu, xl: data.price)
-
-    assert digest(1) == digest(1) != digest(2)

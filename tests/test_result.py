@@ -54,7 +54,7 @@ def test_saving_and_loading_loses_nothing(method, workdir):
     ("edit", "message"),
     [
         (lambda data: [data], "not a crblea result"),
-        (lambda data: data | {"version": 2}, "needs a newer crblea"),
+        (lambda data: data | {"version": 3}, "needs a newer crblea"),
         (lambda data: data | {"history": None}, "damaged"),
     ],
 )

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
+from crblea.evaluation.probes import find_units
 from crblea.followers.check import THOROUGH, Witness
 from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
 from crblea.problem import Array, Level, Problem, require_problem
 from crblea.settings import require_count
+from crblea.variables import read_point
 
 
 class FollowerCheck(NamedTuple):
@@ -46,11 +48,11 @@ def check_follower(
     evaluator, rng = Evaluator(problem), np.random.default_rng(seed)
     box = evaluator.lower_box
     xu = evaluator.upper_box.from_user(_checked_point("xu", xu, problem.upper))
-    xl = box.from_user(_checked_point("xl", xl, problem.lower))
+    xl = box.from_user(_checked_point("xl", xl, *problem.followers))
 
     evaluator.limit = max_evals or math.inf
     with suppress(BudgetSpent), evaluator.keeping(1):
-        evaluator.find_units(rng, follower_of=xu)
+        find_units(evaluator, rng, follower_of=xu)
     given = evaluator.drive(Follower(box, rng).landscape(xu).at(xl))
     follower = Witness(box, rng, xu, given)
     with suppress(BudgetSpent):
@@ -64,12 +66,4 @@ def check_follower(
 
 
 def _checked_point(name: str, point: ArrayLike, level: Level) -> Array:
-    values = np.atleast_1d(np.asarray(point, dtype=float))
-    if values.shape != (len(level.bounds),):
-        raise ValueError(f"{name} must have {len(level.bounds)} variables, not shape {values.shape}")
-    for index, (value, (low, high)) in enumerate(zip(values, level.bounds, strict=True)):
-        if not low <= value <= high:
-            raise ValueError(f"{name}: variable {index} is {value:g}, outside its bounds ({low:g}, {high:g})")
-        if index in (level.integers or ()) and value != round(value):
-            raise ValueError(f"{name}: variable {index} must be a whole number, not {value:g}")
-    return values
+    return read_point(name, point, level.bounds, level.integers, level.names)

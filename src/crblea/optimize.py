@@ -1,25 +1,31 @@
 """`minimize`: the front door."""
 
+import math
 import os
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from crblea.evaluation.calls import EvaluationError
+from crblea.evaluation.calls import EvaluationError, UnusableReturn
 from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
+from crblea.evaluation.units import Box
 from crblea.evaluation.workers import Workers
-from crblea.problem import Problem, require_problem
+from crblea.problem import Array, Problem, require_problem
 from crblea.progress import ProgressBar
 from crblea.ranking import RANKERS, Ranker
 from crblea.result import Result
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run, Stop
-from crblea.settings import require_choice, require_count, require_flags
+from crblea.settings import require_choice, require_count, require_flags, require_positive
 from crblea.solvers import SOLVERS, Solver, solver_named
 from crblea.solvers.conclusion import conclude, reserve
+from crblea.solvers.opening import open_run
+from crblea.variables import read_point
 
 
 def minimize(
@@ -28,7 +34,10 @@ def minimize(
     solver: str | Solver = "frugal",
     ranker: str | Ranker | None = "auto",
     seed: int | None = 0,
+    x0: Any = None,
     max_evals: int | None = None,
+    max_solves: int | None = None,
+    max_time: float | None = None,
     callback: Callable[[Result], object] | None = None,
     workers: int | Executor | None = 1,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -42,7 +51,10 @@ def minimize(
         ranker: "contrastive", "mlp", "sliding", a ranker object, or None for the solver alone. "auto" is
             "contrastive" for the paper's solvers and None for "frugal", which has its own screening.
         seed: The same seed gives the same result. None draws one, which `Result.seed` keeps.
+        x0: An xu to start from, as a list or by name. The answer is never worse than it.
         max_evals: A cap on both levels' evaluations together, the final check included.
+        max_solves: A cap on the calls of `respond`, in place of the default of 400 a variable, at most 4,000.
+        max_time: A cap in seconds, the final check included. A call that is under way is not cut off.
         callback: Gets the `Result` so far after every generation, and may raise `StopIteration`.
         workers: A number of processes (-1: one a core) or a `concurrent.futures` executor.
         checkpoint: A file that logs every evaluation. The same call resumes from it.
@@ -51,7 +63,8 @@ def minimize(
             leader has equalities, which the check helps to meet.
 
     Raises:
-        EvaluationError: If one of the problem's functions raises.
+        EvaluationError: If one of the problem's functions raises. Its `result` is the best so far.
+        ValueError: For a bad argument, or if a function returns something unusable; then with `result` too.
 
     >>> from crblea import Level, Problem, minimize
     >>> leader = Level(lambda xu, xl: (xu[0] - 1) ** 2 + xl[0] ** 2, [(-2, 2)])
@@ -59,15 +72,23 @@ def minimize(
     >>> round(minimize(Problem(leader, follower)).F, 3)
     0.5
     """
-    _check_options(problem, seed, max_evals, callback, workers, checkpoint, progress, verify)
+    started = time.monotonic()
+    _check_options(problem, seed, callback, workers, checkpoint, progress, verify)
+    _check_limits(problem, max_evals, max_solves, max_time)
+    x0 = _checked_start(problem, x0)
     seed = int(np.random.default_rng().integers(2**63) if seed is None else seed)
     if verify is None:
-        verify = problem.optimum is None or problem.upper.equalities is not None
+        verify = problem.optimum is None or problem.upper.has_equalities
 
     with ExitStack() as stack:
         # Workers come first, so that they start up while the solver's modules load.
         pool = stack.enter_context(closing(Workers(problem, workers or 1)))
         solver = _solver(solver)
+        if len(problem.followers) > 1 and not solver.solves_games:
+            raise ValueError(
+                f"{type(solver).__name__} solves one follower only. For several, use solver='frugal', "
+                "or give your own solver of their equilibrium: Problem(leader, respond)"
+            )
         ranker = _ranker(solver.default_ranker if ranker == "auto" else ranker)
         log = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint, problem)))
         own_units = problem.paper_protocol and solver.follows_paper_protocol
@@ -77,34 +98,37 @@ def minimize(
             bar = stack.enter_context(closing(ProgressBar(max_evals)))
             evaluator.on_finished = bar.advance
             observers.append(bar.show)
-        run = Run(
-            problem, evaluator, PAPER_TOLERANCES if own_units else UNIT_FREE_TOLERANCES, seed, observers
-        )
+        tolerances = PAPER_TOLERANCES if own_units else UNIT_FREE_TOLERANCES
+        run = Run(problem, evaluator, tolerances, seed, observers, x0, max_solves)
+        evaluator.limit, evaluator.solve_limit = max_evals or math.inf, run.solve_budget
+        evaluator.solve_reason = "max_solves" if max_solves else "upper_budget"
+        evaluator.started, evaluator.max_time = started, max_time or math.inf
         try:
-            result = _solve(run, solver, ranker, max_evals or np.inf, own_units, verify)
-        except EvaluationError as error:
+            result = _solve(run, solver, ranker, own_units, verify)
+        except (EvaluationError, UnusableReturn) as error:
             error.result = run.result("error") if run.elites else None
             raise
         except KeyboardInterrupt:
             if not run.elites:
                 raise
             result = run.result("interrupted")
+        if log and result.stop_reason != "interrupted":
+            log.recheck_answer(result.xu, result.xl)
     return replace(result, rechecked_evals=log.rechecked) if log else result
 
 
-def _solve(
-    run: Run, solver: Solver, ranker: Ranker | None, max_evals: float, own_units: bool, verify: bool
-) -> Result:
-    run.evaluator.limit = max_evals
+def _solve(run: Run, solver: Solver, ranker: Ranker | None, own_units: bool, verify: bool) -> Result:
+    evaluator = run.evaluator
     try:
-        with run.evaluator.keeping(reserve(run, max_evals, verify)):
-            if not own_units:
-                run.evaluator.find_units(run.rng)
+        with evaluator.keeping(reserve(run, evaluator.limit, verify)):
+            open_run(run, solver, own_units)
             reason = solver.solve(run, ranker)
-    except BudgetSpent:
-        reason = "max_evals"
+    except BudgetSpent as spent:
+        reason = spent.reason
     except Stop as stop:
         reason = str(stop)
+    if reason == "upper_budget" and evaluator.has_respond:
+        reason = evaluator.solve_reason
     return conclude(run, reason, verify and reason != "callback")
 
 
@@ -124,10 +148,27 @@ def _ranker(ranker: str | Ranker | None) -> Ranker | None:
     return RANKERS[str(ranker)]()
 
 
+def _checked_start(problem: Problem, x0: Any) -> Array | None:
+    """x0 as an array. Without one, only that the LinearConstraints leave somewhere to start."""
+    upper = problem.upper
+    box = Box(upper, own_units=False, tolerance=problem.tolerance)
+    if not box.admits(box.nearest(np.full(box.size, 0.5))):
+        raise ValueError("upper level: no point within the bounds meets the LinearConstraints")
+    return None if x0 is None else read_point("x0", x0, upper.bounds, upper.integers, upper.names)
+
+
+def _check_limits(problem: Problem, max_evals: object, max_solves: object, max_time: object) -> None:
+    require_count("max_evals", max_evals, 1 + max(len(problem.followers), 1), optional=True)
+    require_count("max_solves", max_solves, optional=True)
+    if max_solves is not None and problem.respond is None:
+        raise ValueError("max_solves counts the calls of respond, which this problem lacks; use max_evals")
+    if max_time not in (None, math.inf):
+        require_positive("max_time, in seconds,", max_time)
+
+
 def _check_options(
     problem: object,
     seed: object,
-    max_evals: object,
     callback: object,
     workers: object,
     checkpoint: object,
@@ -136,12 +177,11 @@ def _check_options(
 ) -> None:
     require_problem(problem)
     require_count("seed", seed, 0, optional=True)
-    require_count("max_evals", max_evals, 2, optional=True)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
     if not isinstance(workers, Executor) and workers != -1:
         require_count("workers, if not an executor or -1,", workers, optional=True)
-    if not isinstance(checkpoint, str | os.PathLike | None):
+    if not isinstance(checkpoint, str | bytes | os.PathLike | None):
         raise TypeError(f"checkpoint must be a path, not {checkpoint!r}")
     if checkpoint is not None and seed is None:
         raise ValueError("a checkpoint needs a fixed seed to resume from, not seed=None")

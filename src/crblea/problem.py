@@ -1,20 +1,22 @@
 """A bilevel problem as its author states it, and the checks on that statement."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from numbers import Integral
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from crblea.arrays import as_floats
 from crblea.numerics import Array
 from crblea.settings import require_count, require_flags, require_positive
+from crblea.variables import MAX_VARIABLES, Names, read_bounds, read_integers
 
 Function = Callable[[Array, Array], Any]
+Respond = Callable[[Array], Any]
 
-# Every solver keeps dense matrices in the number of variables.
-MAX_VARIABLES = 500
+_LONGEST = 1000 * MAX_VARIABLES  # of a generator, so that an endless one is refused too
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,23 +25,50 @@ class Level:
 
     Args:
         objective: Returns a number.
-        bounds: A (low, high) pair per variable of this level, a (k, 2) array or `scipy.optimize.Bounds`.
-            Equal bounds fix a variable.
-        constraints: Returns a number, list or array that must be <= 0.
+        bounds: A (low, high) pair per variable of this level, a dict of them by name, a (k, 2) array or
+            table, or `scipy.optimize.Bounds`. Equal bounds fix a variable.
+        constraints: A function that returns a number, list or array that must be <= 0; or a
+            `scipy.optimize.LinearConstraint` on this level's own variables; or a list of both kinds.
         equalities: The same, but must be 0.
-        integers: Indices of the variables that take whole values.
+        integers: The variables that take whole values, as indices, names or a mask of True and False.
         maximize: Whether more is better. Values are reported in the objective's own sign.
         vectorized: Whether the functions take stacked points, `(..., m)` and `(..., n)`.
+        respond: The follower's own solver: from one xu to its best xl, or None if it has no answer.
+        names: The variables' names, if `bounds` has none.
     """
 
     objective: Function
     bounds: Any
     _: KW_ONLY
-    constraints: Function | None = None
-    equalities: Function | None = None
-    integers: Sequence[int] | None = None
+    constraints: Any = None
+    equalities: Any = None
+    integers: Any = None
     maximize: bool = False
     vectorized: bool = False
+    respond: Respond | None = None
+    names: Names = None
+
+    def __post_init__(self) -> None:
+        for name in ("bounds", "constraints", "equalities", "integers", "names"):
+            if isinstance(value := getattr(self, name), Iterator):  # it would be empty at its second use
+                object.__setattr__(self, name, list(islice(value, _LONGEST)))
+
+    def functions(self, role: str) -> tuple[Function, ...]:
+        """The "constraints" or "equalities" that are given as functions."""
+        return tuple(each for each in _listed(getattr(self, role)) if callable(each))
+
+    def linear(self) -> tuple[Array, Array, Array]:
+        """The matrix and both limits of all LinearConstraints: low <= matrix @ x <= high."""
+        given = [each for each in _listed(self.constraints) + _listed(self.equalities) if not callable(each)]
+        parts = [(np.empty((0, len(self.bounds))), np.empty(0), np.empty(0))]
+        parts += [_linear_rows(each, len(self.bounds)) for each in given]
+        matrix, low, high = map(np.concatenate, zip(*parts, strict=True))
+        return matrix, low, high
+
+    @property
+    def has_equalities(self) -> bool:
+        _, low, high = self.linear()
+        return bool(self.functions("equalities") or (low == high).any())
 
 
 @dataclass(frozen=True)
@@ -82,6 +111,8 @@ class Problem:
     Where the follower has several best answers, the one best for the leader counts.
 
     Args:
+        lower: A `Level`; or the follower's own solver, a function from xu to xl; or a list of `Level`s for
+            several followers, whose variables xl stacks and whose answer is a Nash equilibrium.
         budget: By default `Budget.for_size(m + n)`.
         optimum: If given, a run stops on reaching its F within 1e-6.
         tolerance: How far from 0 an equality may be.
@@ -90,7 +121,7 @@ class Problem:
     """
 
     upper: Level
-    lower: Level
+    lower: Level | Respond | Sequence[Level]
     _: KW_ONLY
     name: str = "problem"
     budget: Budget | None = None
@@ -100,11 +131,16 @@ class Problem:
 
     def __post_init__(self) -> None:
         # A Level does not know which one it is, so it is checked here, where errors can say.
-        for name in ("upper", "lower"):
-            try:
-                object.__setattr__(self, name, _checked(getattr(self, name)))
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"{name} level: {error}") from None
+        object.__setattr__(self, "upper", _checked("upper", self.upper))
+        if isinstance(self.lower, list | tuple | Iterator):
+            followers = tuple(_checked(f"lower/{index}", each) for index, each in enumerate(self.lower))
+            if not followers:
+                raise ValueError("lower level: the list of followers is empty")
+            object.__setattr__(self, "lower", followers)
+        elif not callable(self.lower):
+            object.__setattr__(self, "lower", _checked("lower", self.lower))
+        if self.followers and (self.n or 0) > MAX_VARIABLES:
+            raise ValueError(f"lower level: {self.n} variables are more than the limit of {MAX_VARIABLES}")
         require_positive("tolerance", self.tolerance)
         require_flags(paper_protocol=self.paper_protocol)
         for name, kind in (("budget", Budget), ("optimum", Optimum)):
@@ -117,9 +153,46 @@ class Problem:
         return len(self.upper.bounds)
 
     @property
-    def n(self) -> int:
-        """The number of the follower's variables."""
-        return len(self.lower.bounds)
+    def n(self) -> int | None:
+        """The number of all followers' variables; None where only `respond` knows it."""
+        return sum(len(each.bounds) for each in self.followers) or None
+
+    @property
+    def followers(self) -> tuple[Level, ...]:
+        """Each follower whose functions are known."""
+        if isinstance(self.lower, Level):
+            return (self.lower,)
+        return () if callable(self.lower) else tuple(self.lower)
+
+    @property
+    def respond(self) -> Respond | None:
+        """The follower's own solver, if there is one."""
+        if isinstance(self.lower, Level):
+            return self.lower.respond
+        return self.lower if callable(self.lower) else None
+
+    @property
+    def levels(self) -> dict[str, Level]:
+        """The leader as "upper", and the follower as "lower", or several as "lower/0", "lower/1", ..."""
+        if len(followers := self.followers) == 1:
+            return {"upper": self.upper, "lower": followers[0]}
+        return {"upper": self.upper} | {f"lower/{index}": each for index, each in enumerate(followers)}
+
+    @property
+    def lower_names(self) -> Names:
+        """The names in xl. Among several followers, a name that is missing or shared gets an index."""
+        if not any(each.names for each in self.followers):
+            return None
+        names = [
+            (index, name)
+            for index, each in enumerate(self.followers)
+            for name in each.names or [""] * len(each.bounds)
+        ]
+        plain = [name for _, name in names]
+        return tuple(
+            f"xl[{at}]" if not name else name if plain.count(name) == 1 else f"{name}[{index}]"
+            for at, (index, name) in enumerate(names)
+        )
 
     def blind(self) -> "Problem":
         """This problem as a user would pose it: no optimum, no budget and no paper protocol."""
@@ -131,58 +204,63 @@ def require_problem(problem: object) -> None:
         raise TypeError(f"problem must be a crblea.Problem, not {problem!r}")
 
 
-def _checked(level: Level) -> Level:
-    """The level with its bounds as a read-only (k, 2) array and its integers as a tuple."""
-    if not isinstance(level, Level):
-        raise TypeError(f"expected a crblea.Level, not {type(level).__name__}")
-    for name in ("objective", "constraints", "equalities"):
-        function = getattr(level, name)
-        if not callable(function) and (function is not None or name == "objective"):
-            raise TypeError(f"{name} must be one function of (xu, xl), not {type(function).__name__}")
-    require_flags(maximize=level.maximize, vectorized=level.vectorized)
-    bounds = _checked_bounds(level.bounds)
-    integers = None if level.integers is None else _checked_integers(level.integers, bounds)
-    return replace(level, bounds=bounds, integers=integers)
+def title(name: str) -> str:
+    """How a message refers to one of `Problem.levels`, or to "respond"."""
+    level, _, index = name.replace("respond", "lower").partition("/")
+    return f"{level} level" + (f" (follower {index})" if index else "")
 
 
-def _checked_bounds(bounds: Any) -> Array:
-    if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-    elif isinstance(bounds, zip):
-        bounds = list(bounds)
+def _checked(name: str, level: Any) -> Level:
+    """The level with its bounds as a read-only (k, 2) array, and its integers and names as tuples."""
     try:
-        count = len(bounds)
-    except TypeError:
-        raise TypeError(f"bounds must be a list of (low, high) pairs, not {bounds!r}") from None
-    if count == 0:
-        raise ValueError("bounds are empty; give a (low, high) pair for each variable")
-    if count > MAX_VARIABLES:
-        raise ValueError(f"{count} variables are more than the limit of {MAX_VARIABLES} a level")
-    checked = np.array([_checked_pair(index, pair) for index, pair in enumerate(bounds)])
-    checked.flags.writeable = False
-    return checked
+        if not isinstance(level, Level):
+            raise TypeError(f"expected a crblea.Level, not {type(level).__name__}")
+        _check_functions(name, level)
+        require_flags(maximize=level.maximize, vectorized=level.vectorized)
+        bounds, names = read_bounds(level.bounds, level.names)
+        integers = None if level.integers is None else read_integers(level.integers, bounds, names)
+        level = replace(level, bounds=bounds, integers=integers, names=names)
+        level.linear()
+        _, low, high = replace(level, constraints=None).linear()
+        if (low != high).any():
+            raise ValueError("a LinearConstraint among the equalities must have lb equal to ub")
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{title(name)}: {error}") from None
+    return level
 
 
-def _checked_pair(index: int, pair: Any) -> tuple[float, float]:
-    try:
-        low, high = np.asarray(pair, dtype=float).reshape(2).tolist()
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"bounds of variable {index} must be a (low, high) pair, not {pair!r}") from None
-    if not math.isfinite(high - low):
-        raise ValueError(f"bounds of variable {index} must be finite, not {pair!r}")
-    if low > high:
-        raise ValueError(f"bounds of variable {index} are swapped: low {low:g} is above high {high:g}")
-    return low, high
+def _check_functions(name: str, level: Level) -> None:
+    if not callable(level.objective):
+        raise TypeError(f"objective must be one function of (xu, xl), not {type(level.objective).__name__}")
+    for role in ("constraints", "equalities"):
+        for each in _listed(getattr(level, role)):
+            if not callable(each) and not all(hasattr(each, part) for part in ("A", "lb", "ub")):
+                raise TypeError(
+                    f"{role} must be a function of (xu, xl), a LinearConstraint or a list of those, "
+                    f"not {type(each).__name__}"
+                )
+    if level.respond is None:
+        return
+    if name == "upper":
+        raise ValueError("respond is the follower's solver, so it belongs to the lower level")
+    if name != "lower":
+        raise ValueError("followers answer together, so give one solver for all: Problem(leader, respond)")
+    if not callable(level.respond):
+        raise TypeError(f"respond must be a function of xu, not {type(level.respond).__name__}")
 
 
-def _checked_integers(integers: Any, bounds: Array) -> tuple[int, ...]:
-    if not np.iterable(integers):
-        raise TypeError(f"integers must be a list of variable indices, not {integers!r}")
-    indices = list(integers)
-    for index in indices:
-        if isinstance(index, bool) or not isinstance(index, Integral) or not 0 <= int(index) < len(bounds):
-            raise ValueError(f"integers must list variable indices 0 to {len(bounds) - 1}, not {index!r}")
-        low, high = bounds[int(index)]
-        if math.ceil(low) > high:
-            raise ValueError(f"integer variable {index} has no whole value in its bounds ({low:g}, {high:g})")
-    return tuple(sorted({int(index) for index in indices}))
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _linear_rows(constraint: Any, variables: int) -> tuple[Array, Array, Array]:
+    matrix = np.atleast_2d(as_floats(constraint.A))
+    if matrix.shape[1:] != (variables,):
+        raise ValueError(
+            f"a LinearConstraint needs a column for each of this level's own {variables} variables, "
+            f"not shape {matrix.shape}"
+        )
+    low, high = (np.broadcast_to(as_floats(each), len(matrix)) for each in (constraint.lb, constraint.ub))
+    if not (np.isfinite(matrix).all() and ((low <= high) & (low < np.inf) & (high > -np.inf)).all()):
+        raise ValueError("a LinearConstraint needs a finite matrix, and lb <= ub in every row")
+    return matrix, low, high

@@ -2,28 +2,31 @@
 
 import json
 import os
+import textwrap
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from crblea.files import write_atomically
+from crblea.files import as_path, write_atomically
 from crblea.problem import Array
+from crblea.variables import Names, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT = {"format": "crblea-result", "version": 1}
+FORMAT = {"format": "crblea-result", "version": 2}
+DIGITS = 7  # that are printed of a value whose bounds lie around 0
+_ALL_DIGITS = 17  # of a float
 
 
 class Step(NamedTuple):
-    """The best solution after so many evaluations."""
+    """The best solution after so many evaluations. With several followers, `f` has an entry for each."""
 
     upper_evals: int
     lower_evals: int
     F: float
-    f: float
+    f: Any
     feasible: bool
 
     @property
@@ -55,22 +58,31 @@ class Result:
     """The answer, in the problem's own units and signs. Every solver gives the same fields.
 
     Attributes:
-        infeasible_level: None if `feasible`; else "lower" if the follower's constraints are violated or
-            its function failed, and "upper" if only the leader's are.
-        stop_reason: "optimum", "converged", "stalled", "upper_budget", "max_evals", "callback",
-            "interrupted" or "error"; "running" inside a callback; "refuted" if the check overturned an
-            answer that had reached a known optimum.
+        f: A number; NaN with `respond` alone; an array with an entry a follower if there is a list of them.
+        infeasible_level: None if `feasible`; else "lower" if the follower's constraints are violated, its
+            function failed or it has no answer, and "upper" if only the leader's constraints are.
+        stop_reason: "optimum", "converged", "stalled", "upper_budget", "max_evals", "max_solves",
+            "max_time", "callback", "interrupted" or "error"; "running" inside a callback; "refuted" if the
+            check overturned an answer that had reached a known optimum.
         lower_gap: How much fresh searches could improve f at this answer; None if it was not checked.
         refuted: How many better-looking answers the check overturned.
         failed_evals: Evaluations that returned NaN, infinity or None.
-        rechecked_evals: Evaluations repeated, besides the counts, to match edited code to its checkpoint.
+        rechecked_evals: Evaluations repeated, besides the counts, to match the functions to their checkpoint.
         scorer: The ranker's last trained network, if any. It has its own `save`.
+        lower_solves: Calls of `respond`. Each is also one of `lower_evals`.
+        check: "finished", "unfinished" if a limit cut the follower's check short, or None if there was none.
+        follower_kind: What the solver found the follower to be, such as "linear"; None if it does not say.
+        searches: How many separate searches reached this answer.
+        confirmed: Whether the solver's further searches bore the answer out, or it is only the best found.
+        F_error: The standard error of F, if F is noisy.
+        equilibrium: With several followers, whether an equilibrium was found.
+        digits: The significant digits that printing needs to place each variable within its bounds.
     """
 
     xu: Array
     xl: Array
     F: float
-    f: float
+    f: Any
     feasible: bool
     upper_evals: int
     lower_evals: int
@@ -84,24 +96,74 @@ class Result:
     seed: int = 0
     trainings: tuple[Training, ...] = ()
     scorer: TrainedRanker | None = None
+    lower_solves: int = 0
+    upper_names: Names = None
+    lower_names: Names = None
+    check: str | None = None
+    follower_kind: str | None = None
+    searches: int = 0
+    confirmed: bool = False
+    F_error: float | None = None
+    equilibrium: bool | None = None
+    digits: int = DIGITS
 
     @property
     def total_evals(self) -> int:
         return self.upper_evals + self.lower_evals
 
     def __repr__(self) -> str:
+        error = "" if self.F_error is None else f" ± {self.F_error:.2g} (standard error)"
+        f = shown(self.f, None, self.digits + 1) if np.ndim(self.f) else f"{self.f:.{self.digits + 1}g}"
         lines = {
-            "xu": np.array2string(self.xu, precision=6, prefix=" " * 15),
-            "xl": np.array2string(self.xl, precision=6, prefix=" " * 15),
-            "F": f"{self.F:.8g}",
-            "f": f"{self.f:.8g}",
+            "xu": shown(self.xu, self.upper_names, self.digits),
+            "xl": shown(self.xl, self.lower_names, self.digits),
+            "F": f"{self.F:.{self.digits + 1}g}{error}",
+            "f": f,
             "feasible": self.feasible or f"False ({self.infeasible_level} level)",
             "evaluations": f"{self.total_evals:,} ({self.upper_evals:,} upper, {self.lower_evals:,} lower)",
+            "lower_solves": self.lower_solves and f"{self.lower_solves:,}",
             "stop_reason": self.stop_reason,
-            "lower_gap": "not checked" if self.lower_gap is None else f"{self.lower_gap:.3g}",
+            "lower_gap": self._gap_in_words(),
+            "follower": self.follower_kind,
+            "equilibrium": {True: "found", False: "none was found", None: None}[self.equilibrium],
+            "refuted": self.refuted,
+            "failed_evals": self.failed_evals,
+            "answer": self._standing_in_words(),
+            "try next": self._advice(),
         }
-        lines |= {name: count for name in ("refuted", "failed_evals") if (count := getattr(self, name))}
-        return "\n".join(["Result", *(f"  {name:<13}{value}" for name, value in lines.items())])
+        rows = (
+            textwrap.fill(str(text), 100, initial_indent=f"  {name:<13}", subsequent_indent=" " * 16)
+            for name, text in lines.items()
+            if text
+        )
+        return "\n".join(["Result", *rows])
+
+    def _gap_in_words(self) -> str:
+        gap = "unknown" if self.lower_gap is None else f"{self.lower_gap:.3g}"
+        if self.check == "unfinished":
+            return f"{gap} so far; the check is unfinished, so a better reply may exist"
+        if self.lower_gap is not None:
+            return gap
+        return "not checked; the reply of respond was trusted" if self.lower_solves else "not checked"
+
+    def _standing_in_words(self) -> str:
+        reached = f"; {self.searches} separate searches reached it" if self.searches > 1 else ""
+        return ("confirmed" if self.confirmed else "the best found, not confirmed") + reached
+
+    def _advice(self) -> str | None:
+        if self.confirmed or self.stop_reason in ("optimum", "running", "error"):
+            return None
+        if self.stop_reason in ("max_evals", "max_solves", "max_time"):
+            return f"a larger {self.stop_reason}; with a checkpoint, the run goes on where it stopped"
+        if self.check == "unfinished":
+            return "a larger max_evals or max_time, so that the check can finish"
+        if self.equilibrium is False:
+            return "another seed; the followers may also have no equilibrium in pure strategies"
+        if not self.feasible:
+            return f"a look at the {self.infeasible_level} level's constraints and bounds, or a feasible x0"
+        if self.stop_reason == "upper_budget":
+            return "x0=result.xu to go on from here, or a larger Problem.budget"
+        return "a few other seeds, to see whether they agree"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best F against the evaluations spent; a cross marks a step that is infeasible."""
@@ -120,18 +182,23 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Every field but `scorer`, as JSON types."""
         data = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "scorer"}
-        return FORMAT | data | {"xu": self.xu.tolist(), "xl": self.xl.tolist()}
+        return FORMAT | data | {name: np.asarray(data[name]).tolist() for name in ("xu", "xl", "f")}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Result":
         if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
             raise ValueError("it is not a crblea result")
-        if data.get("version") != FORMAT["version"]:
+        if data.get("version") not in (1, 2):
             raise ValueError(f"its format version is {data.get('version')}, which needs a newer crblea")
         try:
             stored = {name: value for name, value in data.items() if name not in FORMAT}
             stored["xu"], stored["xl"] = np.array(data["xu"], float), np.array(data["xl"], float)
-            stored["history"] = tuple(Step(*step) for step in data["history"])
+            stored["f"] = np.array(data["f"], float) if isinstance(data["f"], list) else data["f"]
+            stored["history"] = tuple(Step(*map(_frozen, step)) for step in data["history"])
+            stored |= {name: _frozen(data.get(name)) for name in ("upper_names", "lower_names")}
+            if data["version"] == 1 and data.get("lower_gap") is not None:
+                # Version 1 did not say; only a run that `max_evals` ended is likely to have been cut short.
+                stored["check"] = "unfinished" if data["stop_reason"] == "max_evals" else "finished"
             stored["trainings"] = tuple(Training(*training) for training in data["trainings"])
             return cls(**stored)
         except (KeyError, TypeError) as error:
@@ -144,6 +211,18 @@ class Result:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         try:
-            return cls.from_dict(json.loads(Path(path).read_bytes()))
+            return cls.from_dict(json.loads(as_path(path).read_bytes()))
         except ValueError as error:
             raise ValueError(f"cannot load a result from {path}: {error}") from None
+
+
+def digits_within(bounds: Array) -> int:
+    """The significant digits that place a value within each of these bounds, however far they lie from 0."""
+    spans = np.ptp(bounds, axis=1)
+    offsets = abs(bounds[spans > 0]).max(axis=1, initial=0) / spans[spans > 0]
+    return min(DIGITS + int(np.log10(offsets.max(initial=1))), _ALL_DIGITS)
+
+
+def _frozen(value: Any) -> Any:
+    """JSON gives a tuple back as a list."""
+    return tuple(value) if isinstance(value, list) else value

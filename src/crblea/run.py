@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from crblea.evaluation.evaluator import Evaluator
 from crblea.population import Answers, Population, Solution
 from crblea.problem import Array, Budget, Problem
-from crblea.result import Result, Step, TrainedRanker, Training
+from crblea.result import Result, Step, TrainedRanker, Training, digits_within
 
 OPTIMUM_TOLERANCE = 1e-6
+_SOLVES_A_VARIABLE, _MOST_SOLVES = 400, 4000  # the default budget with `respond`
 
 
 class Stop(Exception):
@@ -49,7 +51,19 @@ class Checked(NamedTuple):
 
 
 class Run:
-    """A solver works in the evaluator's boxes and units, and never sees the problem's name or optimum."""
+    """A solver works in the evaluator's boxes and units, and never sees the problem's name or optimum.
+
+    Attributes:
+        x0: The user's start in shares of the leader's box, if any. `start` is the solution recorded there.
+        first_choices: The shares that `respond` was asked about before the solver began. Only the last can
+            have a reply.
+        solve_budget: The most calls of `respond`.
+        elites: The solutions as reported. The last is the current answer.
+        audited: The best solution whose follower the solver has checked, and its gap.
+
+    A solver may set `follower_kind`, `searches`, `confirmed`, `F_error` (in its own units) and `equilibrium`
+    for the result.
+    """
 
     def __init__(
         self,
@@ -58,23 +72,48 @@ class Run:
         tolerances: Tolerances,
         seed: int,
         observers: list[Callable[[Result], object]],
+        x0: Array | None = None,
+        max_solves: int | None = None,
     ) -> None:
         self.evaluator = evaluator
         self.upper_box, self.lower_box = evaluator.upper_box, evaluator.lower_box
         self.budget = problem.budget or Budget.for_size(self.upper_box.size + self.lower_box.size)
+        usual = min(_SOLVES_A_VARIABLE * self.upper_box.size, _MOST_SOLVES)
+        self.solve_budget = max_solves or (problem.budget.upper if problem.budget else usual)
         self.tolerances = tolerances
         self.rng = np.random.default_rng(seed)
-        self.has_upper_equalities = problem.upper.equalities is not None
-        self.has_lower_equalities = problem.lower.equalities is not None
-        self.elites: list[Solution] = []  # as reported; the last is the current answer
-        self.audited: tuple[Solution, float] | None = None  # the best that a solver has checked, and its gap
+        self.has_upper_equalities = problem.upper.has_equalities
+        self.has_lower_equalities = any(each.has_equalities for each in problem.followers)
+        self.x0 = None if x0 is None else self.upper_box.pin(x0)
+        self.start: Solution | None = None
+        self.first_choices: list[Array] = []
+        self.elites: list[Solution] = []
+        self.audited: tuple[Solution, float] | None = None
         self.refuted = 0
+        self.follower_kind: str | None = None
+        self.searches = 0
+        self.confirmed = False
+        self.F_error: float | None = None
+        self.equilibrium: bool | None = None
         self.trainings: list[Training] = []
         self.scorer: TrainedRanker | None = None
         self._history: list[Step] = []
         self._seed = seed
         self._observers = observers
-        self._optimum = problem.optimum
+        self._problem = problem
+
+    @property
+    def within_budget(self) -> bool:
+        """Whether the search may go on. With `respond` the budget counts its calls, and otherwise F's."""
+        if self.evaluator.has_respond:
+            return self.evaluator.lower_solves < self.solve_budget
+        return self.evaluator.counts["upper"] < self.budget.upper
+
+    def replied(self, xu: Array) -> Population:
+        """The leader's choices with the replies of `respond`. A choice without a reply has failed."""
+        xl = self.evaluator.respond(xu)
+        failed = np.where(np.isnan(xl).any(axis=1), np.inf, 0.0)
+        return self.evaluate(xu, Answers(xl, failed.copy(), failed, converged=failed == 0))
 
     def evaluate(self, xu: Array, answers: Answers) -> Population:
         """F for the leaders' choices and their follower's answers."""
@@ -94,40 +133,64 @@ class Run:
         if winner is not None:
             raise Stop("optimum")
 
-    def record(self, elite: Solution) -> None:
+    def record(self, elite: Solution, f: Any = None) -> None:
+        """Make this the current answer. `f` is in the user's units, where the solution does not hold it."""
         if not self.elites or elite is not self.elites[-1]:
             self.elites.append(elite)
+        if self.x0 is not None and np.array_equal(elite.xu, self.upper_box.from_unit(self.x0)):
+            self.start = elite
+        F, f = self._in_user_units("upper", elite.F), self._f(elite) if f is None else f
         counts = self.evaluator.counts
-        step = Step(counts["upper"], counts["lower"], *self._user_values(elite), bool(elite.violation == 0))
+        step = Step(counts["upper"], counts["lower"], F, f, bool(elite.violation == 0))
         if step not in self._history[-1:]:
             self._history.append(step)
 
     def result(self, stop_reason: str) -> Result:
-        elite, last = self.elites[-1], self._history[-1]
+        elite, last, evaluator = self.elites[-1], self._history[-1], self.evaluator
+        (xu,), (xl,) = evaluator.to_user(elite.xu[None], elite.xl[None])
         return Result(
-            xu=self.upper_box.to_user(elite.xu).copy(),
-            xl=self.lower_box.to_user(elite.xl).copy(),
+            xu=xu.copy(),
+            xl=xl.copy(),
             F=last.F,
-            f=last.f,
+            f=np.array(last.f) if isinstance(last.f, tuple) else last.f,
             feasible=last.feasible,
             infeasible_level=None if last.feasible else "lower" if elite.lower_violation else "upper",
-            upper_evals=self.evaluator.counts["upper"],
-            lower_evals=self.evaluator.counts["lower"],
+            upper_evals=evaluator.counts["upper"],
+            lower_evals=evaluator.counts["lower"],
+            lower_solves=evaluator.lower_solves,
             refuted=self.refuted,
-            failed_evals=self.evaluator.failures,
+            failed_evals=evaluator.failures,
             stop_reason=stop_reason,
             history=tuple(self._history),
             seed=self._seed,
             trainings=tuple(self.trainings),
             scorer=self.scorer,
+            upper_names=self._problem.upper.names,
+            lower_names=self._problem.lower_names,
+            follower_kind=self.follower_kind,
+            searches=int(self.searches),
+            confirmed=bool(self.confirmed and last.feasible),
+            F_error=None if self.F_error is None else abs(self._in_user_units("upper", self.F_error)),
+            equilibrium=None if self.equilibrium is None else bool(self.equilibrium),
+            digits=self._digits,
         )
 
-    def _user_values(self, solution: Solution) -> tuple[float, float]:
-        scales = self.evaluator.scales
-        F, f = float(solution.F * scales["upper"].unit), float(solution.f * scales["lower"].unit)
-        return F if math.isfinite(F) else math.nan, f if math.isfinite(f) else math.nan
+    @cached_property
+    def _digits(self) -> int:
+        return digits_within(np.vstack([level.bounds for level in self._problem.levels.values()]))
+
+    def _f(self, solution: Solution) -> Any:
+        """A solution holds no f if its xl came from `respond`, and only a sum for several followers."""
+        followers = self.evaluator.followers
+        known = len(followers) == 1 and not self.evaluator.has_respond
+        f = self._in_user_units("lower", solution.f) if known else math.nan
+        return (f,) * len(followers) if isinstance(self._problem.lower, tuple) else f
+
+    def _in_user_units(self, level: str, objective: float) -> float:
+        value = float(objective * self.evaluator.scales[level].unit)
+        return value if math.isfinite(value) else math.nan
 
     def _is_optimal(self, solution: Solution) -> bool:
-        if self._optimum is None or solution.violation > 0:
+        if (optimum := self._problem.optimum) is None or solution.violation > 0:
             return False
-        return abs(self._user_values(solution)[0] - self._optimum.F) < OPTIMUM_TOLERANCE
+        return abs(self._in_user_units("upper", solution.F) - optimum.F) < OPTIMUM_TOLERANCE

@@ -1,27 +1,51 @@
-"""One call of a level's functions, with its arguments protected and its results checked."""
+"""One call of a user's functions, with its arguments protected and its results checked."""
 
+from collections.abc import Callable, Iterator, ValuesView
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crblea.problem import Array, Function, Level
+from crblea.arrays import as_floats, as_vector
+from crblea.problem import Array, Level, Problem, Respond, title
 from crblea.result import Result
+from crblea.variables import Names, shown
+
+_PLAIN = {float, np.float64, np.ndarray, list}  # returns that need no closer look
 
 
-class EvaluationError(RuntimeError):
-    """A user's function raised an exception, which is this one's `__cause__`.
+class _AtPoint(Exception):
+    """An error that says where it happened, and keeps the best answer found until then."""
 
-    `level`, `xu` and `xl` say where (stacked points for a vectorised level), and `result` holds the best
-    answer found until then, or None if there was none yet.
+    def __init__(
+        self, name: str, xu: Array, xl: Array | None, what: str, names: tuple[Names, Names] = (None, None)
+    ) -> None:
+        super().__init__(name, xu, xl, what, names)
+        self.level = "upper" if name == "upper" else "lower"
+        self.xu, self.xl, self.what = xu, xl, what
+        self.result: Result | None = None
+        self._title, self._point = title(name), where(xu, xl, names)
+
+
+class EvaluationError(_AtPoint, RuntimeError):
+    """A user's function raised an exception or called `sys.exit`, which is this one's `__cause__`.
+
+    `level`, `xu` and `xl` say where (stacked points for a vectorised level; xl is None for `respond`), and
+    `result` holds the best answer found until then, or None if there was none yet.
     """
 
-    def __init__(self, level: str, xu: Array, xl: Array, what: str) -> None:
-        super().__init__(level, xu, xl, what)
-        self.level, self.xu, self.xl, self.what = level, xu, xl, what
-        self.result: Result | None = None
+    def __str__(self) -> str:
+        return f"the {self._title}'s {self.what} at {self._point}"
+
+
+class UnusableReturn(_AtPoint, ValueError):
+    """A user's function returned what cannot be read. It has the attributes of an `EvaluationError`."""
 
     def __str__(self) -> str:
-        return f"the {self.level} level's {self.what} at xu={self.xu}, xl={self.xl}"
+        return f"{self._title}: {self.what}, at {self._point}"
+
+
+def where(xu: Array, xl: Array | None, names: tuple[Names, Names]) -> str:
+    return f"xu={shown(xu, names[0])}" + ("" if xl is None else f", xl={shown(xl, names[1])}")
 
 
 class Outputs(NamedTuple):
@@ -35,66 +59,146 @@ class Outputs(NamedTuple):
         return Outputs(*(part[index : index + 1] for part in self))
 
 
-def call(name: str, level: Level, xu: Array, xl: Array) -> Outputs:
-    """Evaluate stacked points; a level that is not vectorised takes a stack of one."""
-    count = len(xu)
-    if not level.vectorized:
-        xu, xl = xu[0], xl[0]
-    objective = _numbers(name, "objective", level.objective, xu, xl)
-    if objective.shape != (count,):
-        objective = _as_rows(name, "objective", objective, count, level.vectorized)
-        if objective.shape[1] != 1:
-            raise ValueError(
-                f"{name} level: objective must return one number a point, not {objective.shape[1]}"
+class Reply(NamedTuple):
+    """What `respond` gave for one xu, shaped (1, n); or (1, 0) if it has no answer."""
+
+    xl: Array
+
+    def row(self, index: int) -> "Reply":
+        return self
+
+
+class LevelCaller:
+    """Evaluates stacked points; a level that is not vectorised takes a stack of one.
+
+    LinearConstraints need no call, and are left out. A `quiet` caller turns every error into a failed value.
+    """
+
+    def __init__(self, name: str, level: Level, names: tuple[Names, Names], quiet: bool = False) -> None:
+        self.name, self.names, self.quiet, self.vectorized = name, names, quiet, level.vectorized
+        self._objective = level.objective
+        self._functions = {role: level.functions(role) for role in ("constraints", "equalities")}
+
+    def __call__(self, xu: Array, xl: Array) -> Outputs:
+        if not self.quiet:
+            return self._outputs(xu, xl)
+        try:
+            with np.errstate(all="ignore"):
+                return self._outputs(xu, xl)
+        except _AtPoint:
+            return self.failed(len(xu))
+
+    def failed(self, count: int) -> Outputs:
+        rest = (np.full((count, min(len(each), 1)), np.nan) for each in self._functions.values())
+        return Outputs(np.full(count, np.nan), *rest)
+
+    def _outputs(self, xu: Array, xl: Array) -> Outputs:
+        count = len(xu)
+        if not self.vectorized:
+            xu, xl = xu[0], xl[0]
+        objective = self._numbers("objective", self._objective, xu, xl)
+        if objective.shape != (count,):
+            objective = self._as_rows("objective", objective, xu, xl)
+            if objective.shape[1] != 1:
+                what = f"objective must return one number a point, not {objective.shape[1]}"
+                raise UnusableReturn(self.name, xu, xl, what, self.names)
+            objective = objective[:, 0]
+        rest = (
+            self._joined(role, xu, xl) if each else np.empty((count, 0))
+            for role, each in self._functions.items()
+        )
+        return Outputs(objective, *rest)
+
+    def _joined(self, role: str, xu: Array, xl: Array) -> Array:
+        parts = [
+            self._as_rows(role, self._numbers(role, each, xu, xl), xu, xl) for each in self._functions[role]
+        ]
+        # A lone NaN stands for any number of values, so the columns beside it could not be placed.
+        lone = (part for part in parts if part.shape[1] == 1 and np.isnan(part).all())
+        return parts[0] if len(parts) == 1 else next(lone, np.hstack(parts))
+
+    def _numbers(self, role: str, function: Callable[..., Any], xu: Array, xl: Array) -> Array:
+        returned, stack = _returned(self, role, function, xu, xl), xu.shape[:-1]
+        if returned is None or returned is np.ma.masked:
+            return np.full(stack, np.nan)
+        try:
+            if role != "objective" and isinstance(returned, list | tuple):
+                return _columns(returned, stack)
+            return as_floats(returned, truths=role == "objective")
+        except (TypeError, ValueError) as error:
+            what = f"{role} must return numbers, not {returned!r:.80} ({error})"
+            raise UnusableReturn(self.name, xu, xl, what, self.names) from None
+
+    def _as_rows(self, role: str, values: Array, xu: Array, xl: Array) -> Array:
+        if not self.vectorized:
+            if values.ndim <= 1 or values.size == max(values.shape):
+                return values.reshape(1, -1)
+            wanted = "a number or a flat list"
+        else:
+            if values.ndim in (1, 2) and len(values) == len(xu):
+                return values.reshape(len(xu), values.size // len(xu))
+            wanted = f"shape ({len(xu)},) or ({len(xu)}, k) for {len(xu)} points"
+        raise UnusableReturn(
+            self.name, xu, xl, f"{role} must return {wanted}, not shape {values.shape}", self.names
+        )
+
+
+class RespondCaller:
+    """Asks the follower's own solver about a stack of one xu. The stack of xl is empty."""
+
+    name, quiet, vectorized = "respond", False, False
+
+    def __init__(self, respond: Respond, names: tuple[Names, Names]) -> None:
+        self._respond, self.names = respond, names
+
+    def __call__(self, xu: Array, xl: Array) -> Reply:
+        returned = _returned(self, "respond", self._respond, xu[0], None)
+        if returned is None:
+            return Reply(np.empty((1, 0)))
+        try:
+            reply = as_vector(returned, self.names[1])
+            if not reply.size:
+                raise TypeError("it is empty")
+        except (TypeError, ValueError) as error:
+            what = (
+                f"respond must return xl as a flat list of numbers, or None, not {returned!r:.80} ({error})"
             )
-        objective = objective[:, 0]
-    constraints = equalities = np.empty((count, 0))
-    if level.constraints is not None:
-        values = _numbers(name, "constraints", level.constraints, xu, xl)
-        constraints = _as_rows(name, "constraints", values, count, level.vectorized)
-    if level.equalities is not None:
-        values = _numbers(name, "equalities", level.equalities, xu, xl)
-        equalities = _as_rows(name, "equalities", values, count, level.vectorized)
-    return Outputs(objective, constraints, equalities)
+            raise UnusableReturn(self.name, xu[0], None, what, self.names) from None
+        return Reply(reply[None])
 
 
-def _numbers(name: str, role: str, function: Function, xu: Array, xl: Array) -> Array:
+Caller = LevelCaller | RespondCaller
+
+
+def callers(problem: Problem) -> dict[str, Caller]:
+    """All that can be asked: each of the problem's levels, the leader at a "predicted" xl, and "respond"."""
+    names = problem.upper.names, problem.lower_names
+    found: dict[str, Caller] = {
+        name: LevelCaller(name, level, names) for name, level in problem.levels.items()
+    }
+    found["predicted"] = LevelCaller("upper", problem.upper, names, quiet=True)
+    if problem.respond is not None:
+        found["respond"] = RespondCaller(problem.respond, names)
+    return found
+
+
+def _returned(caller: Caller, role: str, function: Callable[..., Any], xu: Array, xl: Array | None) -> Any:
     try:
         # Copies, so that a function which edits its arguments harms nothing.
-        returned: Any = function(xu.copy(), xl.copy())
-    except Exception as error:
-        raise EvaluationError(name, xu, xl, f"{role} raised {error!r}") from error
-    if returned is None:
-        return np.full(xu.shape[:-1], np.nan)
-    try:
-        if role != "objective" and isinstance(returned, list | tuple):
-            # A list holds one entry a constraint, also for stacked points.
-            returned = _columns(returned, xu.shape[:-1])
-        values = np.array(returned)
-        if values.dtype.kind == "c":  # as from a negative number's root
-            values = np.where(values.imag == 0, values.real, np.nan)
-        if values.dtype.kind in "US" or (values.dtype.kind == "b" and role != "objective"):
-            raise TypeError
-        return values.astype(float, copy=False)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} level: {role} must return numbers, not {returned!r:.80}") from None
+        returned = function(xu.copy()) if xl is None else function(xu.copy(), xl.copy())
+        if type(returned) not in _PLAIN and isinstance(returned, Iterator | ValuesView):
+            return list(returned)  # a generator runs the user's code only now
+    except (Exception, SystemExit) as error:
+        raise EvaluationError(caller.name, xu, xl, f"{role} raised {error!r}", caller.names) from error
+    return returned
 
 
-def _columns(entries: Any, stack: tuple[int, ...]) -> Any:
-    if any(np.asarray(entry).dtype == bool for entry in entries):
-        raise TypeError  # True would count as 1, and so as violated
+def _columns(entries: Any, stack: tuple[int, ...]) -> Array:
+    """A list holds one entry a constraint, or an array of several, also for stacked points."""
+    if not stack and all(isinstance(entry, float) for entry in entries):
+        return np.array(entries)
+    parts = [as_floats(entry, truths=False) for entry in entries]
     if not stack:
-        return np.hstack(entries) if len(entries) else entries
-    columns = [np.broadcast_to(entry, stack) if np.ndim(entry) < 2 else entry for entry in entries]
+        return np.concatenate([part.ravel() for part in parts])
+    columns = [np.broadcast_to(part, stack) if part.ndim < 2 else part for part in parts]
     return np.column_stack(columns) if columns else np.empty((*stack, 0))
-
-
-def _as_rows(name: str, role: str, values: Array, count: int, vectorized: bool) -> Array:
-    if not vectorized and values.ndim <= 1:
-        return values.reshape(1, -1)
-    if vectorized and values.ndim in (1, 2) and len(values) == count:
-        return values.reshape(count, values.size // count)
-    wanted = (
-        f"shape ({count},) or ({count}, k) for {count} points" if vectorized else "a number or a flat list"
-    )
-    raise ValueError(f"{name} level: {role} must return {wanted}, not shape {values.shape}")

@@ -4,56 +4,74 @@ import json
 import os
 import time
 from collections import defaultdict, deque
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from crblea.evaluation.calls import Outputs, call
-from crblea.evaluation.fingerprint import fingerprint
-from crblea.problem import Array, Level, Problem
+from crblea.evaluation.calls import Outputs, Reply
+from crblea.evaluation.recheck import Key, Recheck
+from crblea.files import as_path, lock, unlock
+from crblea.problem import Array, Level, Problem, title
 
-FORMAT = {"format": "crblea-checkpoint", "version": 1}
+FORMAT = {"format": "crblea-checkpoint", "version": 2}
 _SYNC_SECONDS = 1.0
 
 
 class Checkpoint:
-    """JSON lines: a header that describes the problem, then one evaluation a line."""
+    """JSON lines: a header that describes the problem, then one evaluation a line. One run at a time."""
 
     def __init__(self, path: str | os.PathLike[str], problem: Problem) -> None:
-        self.path = Path(path)
-        self.rechecked = 0
-        self._levels = {"upper": problem.upper, "lower": problem.lower}
-        self._logged: dict[tuple[str, bytes, bytes], deque[Outputs]] = defaultdict(deque)
-        functions = [(each.objective, each.constraints, each.equalities) for each in self._levels.values()]
-        header = FORMAT | {name: _outline(level) for name, level in self._levels.items()}
-        header["code"] = fingerprint(functions)
-
-        stored = self.path.read_bytes() if self.path.exists() else b""
-        whole = stored[: stored.rfind(b"\n") + 1]  # a kill may have cut the last line short
-        if whole:
-            self._read(whole.splitlines(), header)
-        elif not stored.startswith(start := _line(FORMAT)[:-2]) and not start.startswith(stored):
-            raise self._refusal("is not a crblea checkpoint")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._file: BinaryIO = self.path.open("ab")
-        if whole != stored:
-            self._file.truncate(len(whole))
+        self.path = as_path(path)
+        self._logged: dict[Key, deque[Outputs | Reply]] = defaultdict(deque)
         self._synced = 0.0
-        if not whole:
-            self._append(header)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._file: BinaryIO = self.path.open("a+b")
+        try:
+            if not lock(self._file):
+                raise self._refusal("is in use by another run; give each run a file of its own")
+            self._resume(problem)
+        except BaseException:
+            self._file.close()
+            raise
 
-    def recall(self, name: str, xu: Array, xl: Array) -> Outputs | None:
+    @property
+    def rechecked(self) -> int:
+        return self._recheck.calls
+
+    def recall(self, name: str, xu: Array, xl: Array) -> Outputs | Reply | None:
         """The next logged evaluation of this point, if there is one."""
         logged = self._logged.get((name, xu.tobytes(), xl.tobytes()))
         return logged.popleft() if logged else None
 
-    def record(self, name: str, xu: Array, xl: Array, outputs: Outputs) -> None:
-        self._append([name, xu.tolist(), xl.tolist(), *(part[0].tolist() for part in outputs)])
+    def record(self, name: str, xu: Array, xl: Array, returned: Outputs | Reply) -> None:
+        self._append([name, xu.tolist(), xl.tolist(), *(part[0].tolist() for part in returned)])
+
+    def recheck_answer(self, xu: Array, xl: Array) -> None:
+        """Repeat the evaluations of a run's answer, where they came from the log."""
+        if name := self._recheck.changed_at(xu, xl):
+            raise ValueError(f"checkpoint {self.path} {_differing(name)} at the answer. Start a new one.")
 
     def close(self) -> None:
         os.fsync(self._file.fileno())
+        unlock(self._file)
         self._file.close()
+
+    def _resume(self, problem: Problem) -> None:
+        header = FORMAT | {name: _outline(level) for name, level in problem.levels.items()}
+        self._file.seek(0)
+        stored = self._file.read()
+        whole = stored[: stored.rfind(b"\n") + 1]  # a kill may have cut the last line short
+        if whole:
+            self._read(whole.splitlines(), header)
+        elif not stored.startswith(start := _line(FORMAT)[:-3]) and not start.startswith(stored):
+            raise self._refusal("is not a crblea checkpoint")
+        self._recheck = Recheck(problem, {key: seen[0] for key, seen in self._logged.items()})
+        if name := self._recheck.changed():
+            raise self._refusal(_differing(name))
+        if whole != stored:
+            self._file.truncate(len(whole))
+        if not whole:
+            self._append(header)
 
     def _append(self, entry: object) -> None:
         self._file.write(_line(entry))
@@ -69,31 +87,19 @@ class Checkpoint:
             header = {}
         if header.get("format") != FORMAT["format"]:
             raise self._refusal("is not a crblea checkpoint")
-        if header.get("version") != FORMAT["version"]:
+        if header.get("version") not in (1, 2):
             raise self._refusal(f"has format version {header.get('version')}, which needs a newer crblea")
-        for name in self._levels:
-            if header.get(name) != expected[name]:
-                raise self._refusal(f"belongs to another problem: its {name} level is {header.get(name)}")
+        for name in sorted((header.keys() | expected.keys()) - {*FORMAT, "code"}):  # version 1 had a "code"
+            if header.get(name) != expected.get(name):
+                raise self._refusal(f"belongs to another problem: its {title(name)} is {header.get(name)}")
         for number, line in enumerate(lines[1:], 2):
             try:
                 name, xu, xl, *values = json.loads(line)
                 point = np.array(xu, float).tobytes(), np.array(xl, float).tobytes()
-                self._logged[name, *point].append(Outputs(*(np.array([each], float) for each in values)))
+                kind = Reply if name == "respond" else Outputs
+                self._logged[name, *point].append(kind(*(np.array([each], float) for each in values)))
             except (TypeError, ValueError):
                 raise self._refusal(f"is damaged at line {number}; delete that line to go on") from None
-        if header.get("code") != expected["code"]:
-            for name in self._levels:
-                self._recheck(name)
-
-    def _recheck(self, name: str) -> None:
-        """Edited code may be a mended bug or another problem. The first and last good evaluations tell."""
-        logged = [(xu, xl, _flat(seen[0])) for (level, xu, xl), seen in self._logged.items() if level == name]
-        logged = [each for each in logged if np.isfinite(each[2]).all()] or logged
-        for xu, xl, then in logged[:1] + logged[1:][-1:]:
-            self.rechecked += 1
-            now = _flat(call(name, self._levels[name], np.frombuffer(xu)[None], np.frombuffer(xl)[None]))
-            if now.shape != then.shape or not np.allclose(now, then, rtol=1e-12, atol=0, equal_nan=True):
-                raise self._refusal(f"belongs to another problem: the {name} level's values differ")
 
     def _refusal(self, why: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {why}. The file was left as it is.")
@@ -104,13 +110,14 @@ def _outline(level: Level) -> dict[str, Any]:
         "bounds": level.bounds.tolist(),
         "integers": list(level.integers or ()),
         "maximize": bool(level.maximize),
-        "constraints": level.constraints is not None,
-        "equalities": level.equalities is not None,
+        "constraints": bool(level.functions("constraints")),
+        "equalities": bool(level.functions("equalities")),
     }
 
 
-def _flat(outputs: Outputs) -> Array:
-    return np.concatenate([part.ravel() for part in outputs])
+def _differing(name: str) -> str:
+    what = "replies" if name == "respond" else "values"
+    return f"belongs to another problem: the {title(name.replace('predicted', 'upper'))}'s {what} differ"
 
 
 def _line(entry: object) -> bytes:

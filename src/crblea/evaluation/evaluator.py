@@ -1,32 +1,33 @@
-"""The only way to a user's functions: it counts evaluations, keeps the budget and contains failures."""
+"""The solvers' only way to a user's functions: it converts units, contains failures and keeps replies."""
 
 import math
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 
-from crblea.evaluation.calls import Outputs, call
+from crblea.evaluation.calls import where
 from crblea.evaluation.checkpoint import Checkpoint
-from crblea.evaluation.units import Box, Scale, ordinary
+from crblea.evaluation.dispatch import Dispatcher
+from crblea.evaluation.limits import BudgetSpent
+from crblea.evaluation.replies import Replies
+from crblea.evaluation.scale import Scale
+from crblea.evaluation.units import Box, OpenBox
 from crblea.evaluation.workers import Workers
 from crblea.numerics.searches import Search, T, Values
-from crblea.problem import Array, Problem
+from crblea.problem import Array, Problem, title
 
-_GROUP_SIZE = 4
-_GROUPS = np.repeat([0, 1], _GROUP_SIZE)  # of one round of probes; a group shares its xu
-_PROBE_ROUNDS = 10
+__all__ = ["BudgetSpent", "Evaluator", "warn"]
 
 
-class BudgetSpent(Exception):
-    """The next batch of evaluations would pass the limit. None of it was made."""
+class Evaluator(Dispatcher):
+    """Evaluates stacked points, (k, m) and (k, n), of `upper_box` and `lower_box`.
 
-
-class Evaluator:
-    """Evaluates stacked points, (k, m) and (k, n), of `upper_box` and `lower_box`."""
+    `scales` has one for each of `Problem.levels`. Every method may raise `BudgetSpent`.
+    """
 
     def __init__(
         self,
@@ -35,142 +36,149 @@ class Evaluator:
         workers: Workers | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.upper_box = Box(problem.upper, own_units)
-        self.lower_box = Box(problem.lower, own_units)
-        self.limit = math.inf
-        self.counts = {"upper": 0, "lower": 0}
-        self.failures = 0
-        self.on_finished: Callable[[int], object] = lambda count: None  # for a progress bar
-        self._levels = {"upper": problem.upper, "lower": problem.lower}
+        super().__init__(problem, workers, checkpoint)
+        self.problem = problem
+        self.has_respond = problem.respond is not None
+        self.has_lower_functions = bool(problem.followers)
+        self.followers = [name for name in problem.levels if name != "upper"]
+        self.upper_box = Box(problem.upper, own_units, problem.tolerance)
+        self.lower_box = Box(problem.followers, own_units, problem.tolerance) if self.followers else OpenBox()
         self.scales = {
             name: Scale(level, problem.tolerance, exact=problem.paper_protocol)
-            for name, level in self._levels.items()
+            for name, level in problem.levels.items()
         }
-        self._workers = workers or Workers(problem)
-        self._checkpoint = checkpoint
-        self._widths: dict[tuple[str, str], int] = {}
-
-    @property
-    def spent(self) -> int:
-        return self.counts["upper"] + self.counts["lower"]
-
-    @contextmanager
-    def keeping(self, count: int) -> Iterator[None]:
-        """Lower the limit for a while, to leave so many evaluations for afterwards."""
-        self.limit -= count
-        try:
-            yield
-        finally:
-            self.limit += count
+        self.replies = Replies(self.lower_box)
+        self.failures = 0
+        ends = np.cumsum([len(each.bounds) for each in problem.followers])
+        self._own = {
+            name: slice(*span) for name, *span in zip(self.followers, [0, *ends], ends, strict=False)
+        }
 
     def upper(self, xu: Array, xl: Array) -> Values:
+        """F and the leader's constraints. A row of NaN in xl, for no answer, fails at no cost."""
         return self._values("upper", xu, xl)
 
+    def predicted(self, xu: Array, xl: Array) -> Values:
+        """The same at an xl that the follower might never give, where an error is only a failed value."""
+        return self._values("predicted", xu, xl)
+
     def lower(self, xu: Array, xl: Array) -> Values:
-        return self._values("lower", xu, xl)
+        """f and the follower's constraints. Of several followers: their sums, and all their constraints."""
+        if len(self.followers) == 1:
+            return self._values("lower", xu, xl)
+        if not self.followers:
+            raise ValueError(
+                "this solver needs the follower's objective: pass Level(f, bounds, respond=respond)"
+            )
+        self.require(len(self.followers) * len(xu))
+        f, violation, constraints = zip(*(self._values(name, xu, xl) for name in self.followers), strict=True)
+        return Values(sum(f), sum(violation), np.hstack(constraints))
+
+    def follower(self, index: int, xu: Array, xl: Array) -> Values:
+        """One follower's values, in its own scale, at the whole of xl."""
+        return self._values(self.followers[index], xu, xl)
+
+    def respond(self, xu: Array, fresh: bool = False) -> Array:
+        """The replies of the user's solver, with a row of NaN where there is none.
+
+        No xu is asked about twice unless `fresh`, and none that breaks a LinearConstraint at all. Of a batch
+        that does not fit the limits, as many are solved and kept as do.
+        """
+        admitted = self.upper_box.admits(xu)
+        answered = self._solved(xu[admitted], fresh)
+        xl = np.full((len(xu), self.lower_box.size), np.nan)
+        for row, reply in zip(np.flatnonzero(admitted), answered, strict=True):
+            xl[row] = np.nan if reply is None else self.replies.point(reply)
+        return xl
+
+    def objectives(self, xu: Array, xl: Array) -> tuple[float, ...]:
+        """Each follower's f at one point, in the user's units; NaN if it fails."""
+        values = (
+            self._values(name, xu[None], xl[None]).objective[0] * self.scales[name].unit
+            for name in self.followers
+        )
+        return tuple(float(f) if np.isfinite(f) else math.nan for f in values)
+
+    def to_user(self, xu: Array, xl: Array) -> tuple[Array, Array]:
+        """Stacked points in the user's units. A reply of `respond` comes back exactly as it was given."""
+        xu = self.upper_box.to_user(xu)
+        return xu, self.replies.to_user(xu, xl) if self.has_respond else self.lower_box.to_user(xl)
 
     def drive(self, search: Search[T]) -> T:
-        """Run a search to its end. It asks for "upper" or "lower" at (xu, xl), in shares of the boxes."""
-        values = None
+        """Run a search to its end. It asks for a function by name at (xu, xl), in shares of the boxes.
+
+        The names are "upper", "predicted", "lower" and "lower/0", "lower/1", ... for `Values`, and "respond"
+        or "respond/fresh", which ignore xl, for an array of replies.
+        """
+        values: Any = None
         while True:
             try:
-                level, xu, xl = search.send(values)
+                name, xu, xl = search.send(values)
             except StopIteration as end:
                 return end.value
-            values = self._values(level, self.upper_box.from_unit(xu), self.lower_box.from_unit(xl))
+            xu, (function, _, which) = self.upper_box.from_unit(xu), name.partition("/")
+            if function == "respond":
+                values = self.lower_box.to_unit(self.respond(xu, fresh=which == "fresh"))
+            elif which:
+                values = self.follower(int(which), xu, self.lower_box.from_unit(xl))
+            else:
+                values = getattr(self, function)(xu, self.lower_box.from_unit(xl))
 
-    def find_units(self, rng: np.random.Generator, follower_of: Array | None = None) -> None:
-        """Learn how much each function varies from a few random points; or only the follower's, at one xu."""
-        for name in ("lower", "upper") if follower_of is None else ("lower",):
-            samples, usable = [], np.empty(0, dtype=bool)
-            for _ in range(_PROBE_ROUNDS):  # more than one only where most evaluations fail or are penalised
-                xu = self.upper_box.uniform(rng, len(_GROUPS))
-                if name == "lower":  # a part of f that depends on xu alone is no concern of the follower
-                    xu = xu[_GROUPS] if follower_of is None else np.tile(follower_of, (len(_GROUPS), 1))
-                xl = self.lower_box.uniform(rng, len(_GROUPS))
-                samples.append(self._outputs(name, xu, xl))
-                usable = np.r_[usable, self._contain_failures(name, xu, xl, samples[-1]).violation < np.inf]
-                outputs = self._stacked(name, samples)
-                groups = np.arange(len(usable)) // _GROUP_SIZE * (name == "lower")
-                self.scales[name].fit(outputs, groups)
-                if np.count_nonzero(usable & ordinary(outputs.objective)) > 2:
-                    break
+    def _solved(self, points: Array, fresh: bool) -> list[Array | None]:
+        """The replies in the user's units, with None for no answer."""
+        xu = self.upper_box.to_user(points)
+        wanted = list(range(len(xu))) if fresh else self.replies.unknown(xu)
+        count, reason = self.affordable_solves(len(wanted))
+        found = {}
+        with closing(self.row_by_row("respond", xu[wanted[:count]], np.empty((count, 0)))) as finished:
+            for index, (returned, *_) in finished:
+                row = wanted[index]
+                if not np.isfinite(returned).all():
+                    self._note_failures("respond", 1, xu[row], None)
+                found[row] = self.replies.add(xu[row], points[row], returned[0])
+        if count < len(wanted):
+            raise BudgetSpent(reason)
+        return [found[row] if fresh else self.replies.latest(each) for row, each in enumerate(xu)]
 
     def _values(self, name: str, xu: Array, xl: Array) -> Values:
-        return self._contain_failures(name, xu, xl, self._outputs(name, xu, xl))
+        xu, xl = self.to_user(xu, xl)
+        if not self.has_respond:
+            return self.converted(name, xu, xl, self.outputs(name, xu, xl))
+        answered = ~np.isnan(xl).any(axis=1)
+        xu, xl = xu[answered], xl[answered]
+        outputs = self.outputs(name, xu, xl) if len(xu) else self.nothing(name)
+        if name == "upper":
+            self.replies.valued(xu)
+        values = self.converted(name, xu, xl, outputs)
+        whole = Values(*(np.full((len(answered), *part.shape[1:]), np.inf) for part in values))
+        for part, known in zip(whole, values, strict=True):
+            part[answered] = known
+        return whole
 
-    def _outputs(self, name: str, xu: Array, xl: Array) -> Outputs:
-        count, level = len(xu), self._levels[name]
-        if self.spent + count > self.limit:
-            raise BudgetSpent
-        xu, xl = self.upper_box.to_user(xu), self.lower_box.to_user(xl)
-        if level.vectorized and self._workers.serial and self._checkpoint is None:
-            self.counts[name] += count
-            batches = [call(name, level, xu, xl)]
-            self.on_finished(count)
-        else:
-            batches = self._row_by_row(name, xu, xl)
-        return self._stacked(name, batches)
-
-    def _row_by_row(self, name: str, xu: Array, xl: Array) -> list[Outputs]:
-        """From the checkpoint where it has them, and otherwise from the workers and into the checkpoint."""
-        log, rows = self._checkpoint, range(len(xu))
-        finished = {row: each for row in rows if log and (each := log.recall(name, xu[row], xl[row]))}
-        self.counts[name] += len(finished)
-        self.on_finished(len(finished))
-        missing, begun = [row for row in rows if row not in finished], self._workers.begun
-        try:
-            with closing(self._workers.evaluate(name, xu, xl, missing)) as evaluations:
-                for row, outputs in evaluations:
-                    finished[row] = outputs
-                    if log:
-                        log.record(name, xu[row], xl[row], outputs)
-                    self.on_finished(1)
-        finally:
-            self.counts[name] += self._workers.begun - begun
-        return [finished[row] for row in rows]
-
-    def _stacked(self, name: str, batches: list[Outputs]) -> Outputs:
-        if len(batches) == 1 and not batches[0].constraints.size and not batches[0].equalities.size:
-            return batches[0]
-        objective, constraints, equalities = zip(*batches, strict=True)
-        return Outputs(
-            np.concatenate(objective),
-            self._aligned(name, "constraints", constraints),
-            self._aligned(name, "equalities", equalities),
-        )
-
-    def _aligned(self, name: str, role: str, batches: tuple[Array, ...]) -> Array:
-        """The batches as one array. A lone None or NaN stands for any number of failed constraints."""
-        for batch in batches:
-            width = batch.shape[1]
-            if width != self._widths.get((name, role)) and (width != 1 or np.isfinite(batch).any()):
-                before = self._widths.setdefault((name, role), width)
-                if before != width:
-                    raise ValueError(f"{name} level: {role} returned {before} values a point, then {width}")
-        width = self._widths.get((name, role), 1)
-        return np.concatenate([b if b.shape[1] == width else np.repeat(b, width, axis=1) for b in batches])
-
-    def _contain_failures(self, name: str, xu: Array, xl: Array, outputs: Outputs) -> Values:
-        values = self.scales[name].convert(outputs)
+    def converted(self, name: str, xu: Array, xl: Array, outputs: Any) -> Values:
+        """A level's outputs at the user's points as `Values`, with every failure made infinite."""
+        own = xl[:, self._own[name]] if name in self._own else xu
+        values = self.scales["upper" if name == "predicted" else name].convert(outputs, own)
         valid = np.isfinite(values.objective) & np.isfinite(values.violation)
         if failures := len(valid) - np.count_nonzero(valid):
             values.objective[~valid] = values.violation[~valid] = np.inf
             values.constraints[~valid] = np.inf
-            first_time, self.failures = not self.failures, self.failures + int(failures)
-            if first_time:
-                row = valid.argmin()
-                point = f"xu={self.upper_box.to_user(xu[row])}, xl={self.lower_box.to_user(xl[row])}"
-                warnings.warn(
-                    f"the {name} level returned NaN, infinity or None at {point}. "
-                    "Such points rank last, and Result.failed_evals counts them.",
-                    RuntimeWarning,
-                    stacklevel=_depth_of_caller(),
-                )
+            if name != "predicted":
+                self._note_failures(name, int(failures), xu[valid.argmin()], xl[valid.argmin()])
         return values
 
+    def _note_failures(self, name: str, count: int, xu: Array, xl: Array | None) -> None:
+        first_time, self.failures = not self.failures, self.failures + count
+        if first_time:
+            point = where(xu, xl, (self.problem.upper.names, self.problem.lower_names))
+            warn(
+                f"the {title(name)} returned NaN, infinity or None at {point}. "
+                "Such points rank last, and Result.failed_evals counts them."
+            )
 
-def _depth_of_caller() -> int:
-    """The `stacklevel` at which a warning names the line that called this package."""
+
+def warn(message: str) -> None:
+    """A RuntimeWarning that names the line which called this package."""
     modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
-    return next((depth for depth, name in enumerate(modules, 1) if not name.startswith("crblea.")), 1)
+    depth = next((depth for depth, name in enumerate(modules, 2) if not name.startswith("crblea.")), 1)
+    warnings.warn(message, RuntimeWarning, stacklevel=depth)

@@ -21,6 +21,13 @@ class WorkerDied(Exception):
     """Stands for the outcome of a job whose process ended, as by a crash in compiled code."""
 
 
+def usable_cores() -> int:
+    """The cores that this process may use, which Slurm or a container may make fewer than the host's."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
 class Processes:
     """Applies a function, given pickled, to jobs."""
 

@@ -1,37 +1,55 @@
-"""The solvers' units: variables in a unit box, and functions that vary by about 1 across it."""
+"""The solvers' units for variables: those that are not fixed lie in a unit box."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from crblea.evaluation.calls import Outputs
-from crblea.numerics.searches import Values
+from crblea.evaluation.linear import Linear, nearest_within
 from crblea.problem import Array, Level
-
-# An inequality holds up to rounding: this much, or less if its values are small.
-_ROUNDING = 1e-9
-# How far inside an inequality, as a share of its spread, a local solver aims.
-_MARGIN = 1e-11
-# A value is taken for a penalty if it is this large, and this many times the next smaller one.
-_PENALTY, _LEAP = 1e6, 1e4
 
 
 class Box:
-    """Where one level is searched. `steps` is the distance between whole values, 0 if continuous."""
+    """Where the leader, or all followers together, are searched.
 
-    def __init__(self, level: Level, own_units: bool) -> None:
-        bounds = np.array(level.bounds)
-        self._integer = np.isin(np.arange(len(bounds)), level.integers or ())
+    Attributes:
+        steps: The distance between whole values, 0 if continuous.
+        parts: For each follower, the indices of its variables among those searched.
+        rows, limits: The LinearConstraints as `rows @ shares <= limits`, with an equality as two rows.
+        logarithmic: Which of the user's variables are searched on a log scale.
+    """
+
+    def __init__(self, levels: Level | Sequence[Level], own_units: bool, tolerance: float = 1e-6) -> None:
+        levels = [levels] if isinstance(levels, Level) else levels
+        bounds = np.vstack([level.bounds for level in levels])
+        owners = np.concatenate([np.full(len(level.bounds), at) for at, level in enumerate(levels)])
+        self._integer = np.concatenate(
+            [np.isin(range(len(each.bounds)), each.integers or ()) for each in levels]
+        )
         bounds[self._integer, 0] = np.ceil(bounds[self._integer, 0])
         bounds[self._integer, 1] = np.floor(bounds[self._integer, 1])
-        self._least, self._most = bounds.T.copy()
-        self._span = self._most - self._least + self._integer
-        self._free = self._most > self._least
+        self.least, self.most = bounds.T.copy()
+        self._span = self.most - self.least + self._integer
+        self._free = self.most > self.least
         self._own_units = own_units and self._free.all() and not self._integer.any()
         # Fixed variables are not searched, but a search needs one dimension.
         self._free[0] |= not self._free.any()
         self.size = int(self._free.sum())
-        self.low = self._least if self._own_units else np.zeros(self.size)
-        self.high = self._most if self._own_units else np.ones(self.size)
+        self.low = self.least if self._own_units else np.zeros(self.size)
+        self.high = self.most if self._own_units else np.ones(self.size)
         self.steps = np.divide(1, self._span, out=np.zeros(len(bounds)), where=self._integer)[self._free]
+        self.parts = [np.flatnonzero(owners[self._free] == at) for at in range(len(levels))]
+        self.logarithmic = np.zeros(len(bounds), dtype=bool)
+        self._pinned: tuple[Array, Array] | None = None
+
+        self._linear = [(Linear(level, tolerance), owners == at) for at, level in enumerate(levels)]
+        matrix, limits = np.empty((0, len(bounds))), np.empty(0)
+        for linear, own in self._linear:
+            rows, most = linear.as_inequalities()
+            matrix, limits = np.vstack([matrix, rows @ np.eye(len(bounds))[own]]), np.r_[limits, most]
+        self.rows = (matrix * self._span)[:, self._free]
+        self.limits = limits - matrix @ (self.least - (self._integer & self._free) / 2)
+        # Only these may go on a log scale: whole values and LinearConstraints need equal steps.
+        self.warpable = self._free & ~self._integer & ~matrix.any(axis=0)
 
     def uniform(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.low, self.high, (count, self.size))
@@ -44,6 +62,26 @@ class Box:
             shares[..., whole] = (cells + 0.5) * self.steps[whole]
         return shares
 
+    def admits(self, points: Array) -> Array:
+        """Whether each point meets the LinearConstraints."""
+        values = self.to_user(points)
+        return np.all([linear.admits(values[..., own]) for linear, own in self._linear], axis=0)
+
+    def nearest(self, shares: Array) -> Array:
+        """The nearest shares that meet the LinearConstraints, snapped; merely snapped if none is found."""
+        snapped = self.snap(shares)
+        if self.admits(self.from_unit(snapped)):
+            return snapped
+        found = nearest_within(self.rows, self.limits, self.steps, shares)
+        return snapped if found is None else self.snap(found)
+
+    def admitted(self, points: Array) -> Array:
+        """The stacked points, with each that breaks a LinearConstraint moved to the nearest that does not."""
+        points = points.copy()
+        for row in np.flatnonzero(~self.admits(points)):
+            points[row] = self.from_unit(self.nearest(self.to_unit(points[row])))
+        return points
+
     def from_unit(self, shares: Array) -> Array:
         """The points that lie at these shares of each side. The local solvers work in shares."""
         return np.minimum(self.low + shares * (self.high - self.low), self.high)
@@ -52,78 +90,64 @@ class Box:
         return (points - self.low) / (self.high - self.low)
 
     def to_user(self, points: Array) -> Array:
-        if self._own_units:
-            return points
-        shares = np.zeros((*points.shape[:-1], len(self._span)))
-        shares[..., self._free] = points
-        values = self._least + shares * self._span
-        np.floor(values, out=values, where=self._integer)
-        return np.minimum(np.maximum(values, self._least), self._most)
+        values = points
+        if not self._own_units:
+            shares = np.zeros((*points.shape[:-1], len(self._span)))
+            shares[..., self._free] = points
+            values = self.least + shares * self._span
+            np.floor(values, out=values, where=self._integer)
+            if (logs := self.logarithmic).any():
+                values[..., logs] = (
+                    self.least[logs] * (self.most[logs] / self.least[logs]) ** shares[..., logs]
+                )
+            values = np.minimum(np.maximum(values, self.least), self.most)
+        return (
+            values if self._pinned is None else np.where(values == self._pinned[0], self._pinned[1], values)
+        )
 
     def from_user(self, values: Array) -> Array:
         origin, matrix = self.affine()
+        if (logs := self.logarithmic).any():
+            values = np.array(values)
+            values[..., logs] = np.log(abs(values[..., logs].clip(self.least[logs], self.most[logs])))
         return (values - origin) @ matrix
 
+    def pin(self, values: Array) -> Array:
+        """The shares of a user's point, which from now on give that point back without rounding."""
+        self._pinned = None
+        shares = self.snap(self.to_unit(self.from_user(values)))
+        self._pinned = self.to_user(self.from_unit(shares)), values
+        return shares
+
     def affine(self) -> tuple[Array, Array]:
-        """The origin and matrix with which the user's values become points: (values - origin) @ matrix."""
+        """The origin and matrix with which the user's values become points: (values - origin) @ matrix.
+
+        A `logarithmic` variable enters as the natural logarithm of its size.
+        """
         if self._own_units:
             return np.zeros(self.size), np.eye(self.size)
-        return self._least - self._integer / 2, np.diag(1 / np.where(self._span > 0, self._span, 1))[
-            :, self._free
-        ]
+        origin, span, logs = self.least - self._integer / 2, self._span.copy(), self.logarithmic
+        origin[logs], span[logs] = np.log(abs(self.least[logs])), np.log(self.most[logs] / self.least[logs])
+        return origin, np.diag(1 / np.where(span != 0, span, 1))[:, self._free]
 
 
-class Scale:
-    """Converts one level's outputs. Until `fit`, every function keeps its own unit."""
+class OpenBox(Box):
+    """Stands for a follower that is known only by its replies: the user's own units, without bounds.
 
-    def __init__(self, level: Level, tolerance: float, exact: bool) -> None:
-        self.unit = -1.0 if level.maximize else 1.0
-        self._tolerance = tolerance
-        self._rounding = 0.0 if exact else _ROUNDING
-        self._constraint_units: Array | float = 1.0
-        self._equality_units: Array | float = 1.0
-
-    def fit(self, outputs: Outputs, groups: Array) -> None:
-        """Take the units from a sample. The objective is compared only within each group of rows."""
-        self.unit = float(np.copysign(_spread(outputs.objective, groups), self.unit))
-        together = np.zeros(len(groups))
-        if outputs.constraints.size:
-            self._constraint_units = np.array([_spread(each, together) for each in outputs.constraints.T])
-        if outputs.equalities.size:
-            self._equality_units = np.array([_spread(each, together) for each in outputs.equalities.T])
-
-    def convert(self, outputs: Outputs) -> Values:
-        objective = outputs.objective / self.unit
-        if not outputs.constraints.size and not outputs.equalities.size:
-            return Values(objective, np.zeros(len(objective)), outputs.constraints)
-        aims = outputs.constraints / self._constraint_units
-        excess = aims - self._rounding / np.maximum(self._constraint_units, 1)
-        aims += _MARGIN
-        if outputs.equalities.size:
-            allowed = self._tolerance / np.maximum(self._equality_units, 1)
-            misses = outputs.equalities / self._equality_units
-            excess = np.hstack([excess, abs(misses) - allowed])
-            aims = np.hstack([aims, misses - allowed / 10, -misses - allowed / 10])
-        # Half of abs(x) + x is the positive part, and unlike `maximum` turns -inf into NaN.
-        with np.errstate(invalid="ignore", over="ignore"):
-            return Values(objective, np.add.reduce(abs(excess) + excess, axis=1) / 2, aims)
-
-
-def ordinary(values: Array) -> Array:
-    """Which values are neither failures nor penalties, such as 1e20 returned for an unwanted point."""
-    sizes = np.unique(abs(values[np.isfinite(values) & (values != 0)]))
-    leaps = sizes[1:] / _LEAP > sizes[:-1]
-    penalties = sizes[(sizes >= _PENALTY) & np.r_[len(sizes) == 1, leaps][: len(sizes)]]
-    return abs(values) < penalties.min(initial=np.inf)
-
-
-def _spread(values: Array, groups: Array) -> float:
-    """The lower quartile of the gaps between ordinary values.
-
-    Rounded to a power of two, so that scaling a value and scaling it back loses nothing.
+    Its size is 1 until the first reply fixes it.
     """
-    kept = ordinary(values)
-    values, groups = values[kept], groups[kept]
-    gaps = abs(values[:, None] - values)[groups[:, None] == groups]
-    gaps = gaps[gaps > 0] if gaps.any() else abs(values[values != 0])
-    return float(2 ** np.round(np.log2(np.quantile(gaps, 0.25, method="lower")))) if gaps.size else 1.0
+
+    def __init__(self) -> None:
+        self.resize(1)
+
+    def resize(self, size: int) -> None:
+        self.size, self.steps, self.parts = size, np.zeros(size), [np.arange(size)]
+        self.low = self.least = np.full(size, -np.inf)
+        self.high = self.most = np.full(size, np.inf)
+        self.rows, self.limits = np.empty((0, size)), np.empty(0)
+        self.logarithmic = self.warpable = np.zeros(size, dtype=bool)
+
+    def _same(self, points: Array) -> Array:
+        return points
+
+    snap = from_unit = to_unit = to_user = from_user = _same  # type: ignore[assignment]

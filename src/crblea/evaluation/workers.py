@@ -1,6 +1,5 @@
 """Evaluations in this process, in worker processes, or on the user's executor."""
 
-import os
 import pickle
 import traceback
 from collections.abc import Callable, Generator, Iterator
@@ -11,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crblea.evaluation.calls import EvaluationError, Outputs, call
-from crblea.evaluation.processes import Processes
-from crblea.problem import Array, Level, Problem
+from crblea.evaluation.calls import Caller, EvaluationError, Outputs, Reply, UnusableReturn, callers
+from crblea.evaluation.processes import Processes, usable_cores
+from crblea.problem import Array, Problem, title
 
 Rows = list[int]
 
@@ -25,56 +24,60 @@ class _Failure(NamedTuple):
     cause: BaseException | None
 
 
-Outcome = Outputs | _Failure | Exception  # a bare exception says why the worker was lost
+Returned = Outputs | Reply
+Outcome = Returned | _Failure | Exception  # a bare exception says why the worker was lost
 Outcomes = Generator[tuple[Rows, Outcome], None, None]
 
 
 class Workers:
-    """Calls the levels' functions. `workers` is a number of processes (-1: one a core) or an executor."""
+    """Calls a problem's functions. `workers` is a number of processes (-1: one a core) or an executor."""
 
     def __init__(self, problem: Problem, workers: int | Executor = 1) -> None:
         self.begun = 0  # evaluations, also those that raised or were interrupted
-        self._levels = {"upper": problem.upper, "lower": problem.lower}
+        self.callers = callers(problem)
         self._executor = workers if isinstance(workers, Executor) else None
-        self._count = (os.cpu_count() or 1) if isinstance(workers, Executor) or workers == -1 else workers
+        self._count = usable_cores() if isinstance(workers, Executor) or workers == -1 else workers
         self.serial = self._executor is None and self._count == 1
         self._processes = None
         if self.serial or isinstance(workers, ThreadPoolExecutor):
-            self._work: Callable[..., Outcome] = partial(_work, self._levels)
+            self._work: Callable[..., Outcome] = partial(_work, self.callers)
         else:
-            upper, lower = _pickled("upper", problem.upper), _pickled("lower", problem.lower)
-            self._work = partial(_work_elsewhere, upper, lower)
+            self._work = partial(_work_elsewhere, _pickled(self.callers))
             if self._executor is None:
                 self._processes = Processes(self._count, pickle.dumps(self._work))
 
     def evaluate(
-        self, name: str, xu: Array, xl: Array, rows: Rows
-    ) -> Generator[tuple[int, Outputs], None, None]:
+        self, name: str, xu: Array, xl: Array, rows: Rows, overdue: Callable[[], bool]
+    ) -> Generator[tuple[int, Returned], None, None]:
         """Each of the rows with its outputs, as soon as it is finished.
 
-        After an exception nothing new is begun, but evaluations under way are paid for and so collected.
+        After an exception, or once time is `overdue`, nothing new is begun. Evaluations under way are paid
+        for, and so collected.
         """
-        vectorized, failures = self._levels[name].vectorized, list[_Failure]()
-        if vectorized and rows:
-            batches = [part.tolist() for part in np.array_split(rows, min(self._count, len(rows)))]
+        caller, failures = self.callers[name], list[_Failure]()
+        if caller.vectorized and rows:
+            # A quiet call fails as a whole, so splitting it would make the result depend on the workers.
+            parts = 1 if caller.quiet else min(self._count, len(rows))
+            batches = [part.tolist() for part in np.array_split(rows, parts)]
         else:
             batches = [[row] for row in rows]
 
         def jobs() -> Iterator[tuple[Rows, tuple]]:
             for batch in batches:
-                if not failures:
+                if not failures and not overdue():
                     self.begun += len(batch)
                     yield batch, (name, xu[batch], xl[batch])
 
-        with closing(self._outcomes(jobs())) as outcomes:
+        with closing(self._outcomes(jobs(), overdue)) as outcomes:
             for batch, outcome in outcomes:
-                if isinstance(outcome, Outputs):
+                if isinstance(outcome, Returned):
                     yield from ((row, outcome.row(index)) for index, row in enumerate(batch))
                 elif isinstance(outcome, _Failure):
                     failures.append(outcome)
                 else:
-                    at = batch if vectorized else batch[0]
-                    error = EvaluationError(name, xu[at], xl[at], f"worker was lost ({outcome})")
+                    at = batch if caller.vectorized else batch[0]
+                    point = xu[at], None if name == "respond" else xl[at]
+                    error = EvaluationError(caller.name, *point, f"worker was lost ({outcome})", caller.names)
                     failures.append(_Failure(error, outcome))
         if failures:
             raise failures[0].error from failures[0].cause
@@ -83,15 +86,17 @@ class Workers:
         if self._processes:
             self._processes.close()
 
-    def _outcomes(self, jobs: Iterator[tuple[Rows, tuple]]) -> Outcomes:
+    def _outcomes(self, jobs: Iterator[tuple[Rows, tuple]], overdue: Callable[[], bool]) -> Outcomes:
         if self._processes:
             yield from self._processes.outcomes(jobs)
         elif self._executor:
-            yield from self._submitted(self._executor, jobs)
+            yield from self._submitted(self._executor, jobs, overdue)
         else:
             yield from ((batch, self._work(*arguments)) for batch, arguments in jobs)
 
-    def _submitted(self, executor: Executor, jobs: Iterator[tuple[Rows, tuple]]) -> Outcomes:
+    def _submitted(
+        self, executor: Executor, jobs: Iterator[tuple[Rows, tuple]], overdue: Callable[[], bool]
+    ) -> Outcomes:
         futures: dict[Future, Rows] = {}
         try:
             for batch, arguments in jobs:
@@ -100,7 +105,7 @@ class Workers:
                 for future in as_completed(futures):
                     outcome = _outcome(future)
                     yield futures.pop(future), outcome
-                    if not isinstance(outcome, Outputs):
+                    if not isinstance(outcome, Returned) or overdue():
                         self._withdraw(futures)
                         break
         finally:
@@ -120,21 +125,21 @@ def _outcome(future: Future) -> Outcome:
         return error
 
 
-def _work(levels: dict[str, Level], name: str, xu: Array, xl: Array) -> Outputs | _Failure:
+def _work(callers: dict[str, Caller], name: str, xu: Array, xl: Array) -> Returned | _Failure:
     try:
-        return call(name, levels[name], xu, xl)
-    except (EvaluationError, ValueError) as error:
+        return callers[name](xu, xl)
+    except (EvaluationError, UnusableReturn) as error:
         return _Failure(error, error.__cause__)
 
 
-def _work_elsewhere(upper: bytes, lower: bytes, name: str, xu: Array, xl: Array) -> Outputs | _Failure:
+def _work_elsewhere(pickled: bytes, name: str, xu: Array, xl: Array) -> Returned | _Failure:
     """`_work` in another process, whence an exception returns with its traceback as a note."""
     try:
-        level = _unpickled(upper if name == "upper" else lower)
+        callers = _unpickled(pickled)
     except Exception as error:
-        return _Failure(_unsendable(name, error), None)
-    outcome = _work({name: level}, name, xu, xl)
-    if isinstance(outcome, Outputs) or outcome.cause is None:
+        return _Failure(_unsendable("the problem", error), None)
+    outcome = _work(callers, name, xu, xl)
+    if not isinstance(outcome, _Failure) or outcome.cause is None:
         return outcome
     try:
         cause = pickle.loads(pickle.dumps(outcome.cause))
@@ -144,20 +149,25 @@ def _work_elsewhere(upper: bytes, lower: bytes, name: str, xu: Array, xl: Array)
     return _Failure(outcome.error, cause)
 
 
-def _pickled(name: str, level: Level) -> bytes:
+def _pickled(callers: dict[str, Caller]) -> bytes:
     import cloudpickle  # unlike pickle, it takes lambdas and closures
 
     try:
-        return cloudpickle.dumps(level)
+        return cloudpickle.dumps(callers)
     except Exception as error:  # an object's own __reduce__ may raise anything
-        raise _unsendable(name, error) from error
+        for caller in callers.values():
+            try:
+                cloudpickle.dumps(caller)
+            except Exception:
+                raise _unsendable(title(caller.name), error) from error
+        raise
 
 
-_unpickled = lru_cache(maxsize=2)(pickle.loads)
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
-def _unsendable(name: str, error: Exception) -> TypeError:
+def _unsendable(owner: str, error: Exception) -> TypeError:
     return TypeError(
-        f"{name} level: its functions cannot be sent to other processes ({error}); "
+        f"{owner}: its functions cannot be sent to other processes ({error}); "
         "pass workers=concurrent.futures.ThreadPoolExecutor(...) instead"
     )

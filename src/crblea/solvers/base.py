@@ -8,10 +8,17 @@ from crblea.run import Run
 
 
 class Solver(ABC):
-    """Settings only: a run's state lives inside `solve`, so one object serves any number of runs."""
+    """Settings only: a run's state lives inside `solve`, so one object serves any number of runs.
+
+    Attributes:
+        answers_x0: Whether it solves the follower at `run.x0` and reports that. If not, it is done for it.
+        solves_games: Whether it takes several followers.
+    """
 
     default_ranker: ClassVar[str | None] = None
     follows_paper_protocol: ClassVar[bool] = False
+    answers_x0: ClassVar[bool] = False
+    solves_games: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, run: Run, ranker: Ranker | None) -> str:

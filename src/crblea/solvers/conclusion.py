@@ -1,16 +1,17 @@
 """The end of a run. A follower that was not really solved makes the leader's value look too good."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
+from crblea.evaluation.limits import MOST_KEPT, BudgetSpent
 from crblea.population import Answers, Solution
 from crblea.problem import Array
 from crblea.result import Result
 from crblea.run import Checked, Run
 
-_LAST_RESORT = 2  # evaluations, one a level
 _EVALS_A_VARIABLE = 250  # what a check takes if the follower has many minima
 _MOST_CANDIDATES = 4
 _ELSEWHERE = 0.02  # of the box
@@ -18,33 +19,74 @@ _ELSEWHERE = 0.02  # of the box
 
 def reserve(run: Run, max_evals: float, verify: bool) -> int:
     """The evaluations to keep back from the search."""
-    wanted = _EVALS_A_VARIABLE * (run.upper_box.size + run.lower_box.size) if verify else 0
-    return max(_LAST_RESORT, int(min(wanted, max_evals / 5)))
+    evaluator = run.evaluator
+    variables = run.lower_box.size + run.upper_box.size * (not evaluator.has_respond)
+    wanted = _EVALS_A_VARIABLE * variables if verify and evaluator.has_lower_functions else 0
+    last_resort = 1 + evaluator.has_respond + len(evaluator.followers)
+    return max(last_resort, int(min(wanted, MOST_KEPT * max_evals)))
 
 
 def conclude(run: Run, reason: str, verify: bool) -> Result:
     """The run's result: its last elite, or with `verify` the best of its elites once they are checked."""
+    evaluator = run.evaluator
+    if evaluator.has_respond:
+        _value_last_replies(run)
     if not run.elites:
-        run.record(_last_resort(run))
-    if not verify:
-        return run.result(reason)
+        with evaluator.overtime():
+            run.record(_last_resort(run))
+    if verify and not evaluator.has_respond:
+        return _checked(run, reason)
+    if run.start is not None:
+        _offer(run, run.start)
+    _record_with_f(run, run.elites[-1])
+    return run.result(reason)
+
+
+def _checked(run: Run, reason: str) -> Result:
     from crblea.solvers.correction import check
 
     checked = [] if run.audited is None else [Checked(*run.audited)]
-    for elite in _candidates(run):
-        if any(each.solution.standing <= elite.standing for each in checked):
-            break
-        checked.append(latest := check(run, elite, [each.solution for each in checked]))
-        run.refuted += latest.refuted
-        run.record(_most_trusted(checked).solution)  # so that Ctrl-C does not return a refuted elite
-        if not latest.refuted:
-            break
+    for candidates in (_candidates(run), [run.start] if run.start else []):
+        for elite in candidates:
+            if any(each.solution.standing <= elite.standing for each in checked):
+                break
+            checked.append(latest := check(run, elite, [each.solution for each in checked]))
+            run.refuted += latest.refuted
+            run.record(_most_trusted(checked).solution)  # so that Ctrl-C does not return a refuted elite
+            if not latest.refuted:
+                break
     best = _most_trusted(checked)
-    run.record(best.solution)
+    _record_with_f(run, best.solution)
     if reason == "optimum" and any(each.refuted for each in checked):
         reason = "refuted"
-    gap = None if best.gap is None else float(best.gap * abs(run.evaluator.scales["lower"].unit))
-    return replace(run.result(reason), lower_gap=gap)
+    run.confirmed &= best.thorough and not best.refuted
+    unit = max(abs(run.evaluator.scales[name].unit) for name in run.evaluator.followers)
+    gap = None if best.gap is None else float(best.gap * unit)
+    return replace(run.result(reason), lower_gap=gap, check="finished" if best.thorough else "unfinished")
+
+
+def _offer(run: Run, solution: Solution) -> None:
+    """Take a solution that beats the answer, unless noise may be all that it has in its favour."""
+    if not run.elites or (solution.standing < run.elites[-1].standing and run.F_error is None):
+        run.record(solution)
+
+
+def _value_last_replies(run: Run) -> None:
+    """Replies that were paid for just before a limit ended the search may still hold the best."""
+    evaluator = run.evaluator
+    with suppress(BudgetSpent), evaluator.overtime() if not run.elites else nullcontext():
+        for xu in list(evaluator.replies.unvalued.values()):
+            _offer(run, run.replied(xu[None]).member(0))
+
+
+def _record_with_f(run: Run, solution: Solution) -> None:
+    """With `respond` or several followers, the search has not kept each follower's f."""
+    evaluator, f = run.evaluator, None
+    if evaluator.has_lower_functions and (evaluator.has_respond or len(evaluator.followers) > 1):
+        with suppress(BudgetSpent), evaluator.overtime():
+            each = evaluator.objectives(solution.xu, solution.xl)
+            f = each if len(each) > 1 else each[0]
+    run.record(solution, f)
 
 
 def _candidates(run: Run) -> Iterator[Solution]:
@@ -63,7 +105,13 @@ def _most_trusted(checked: list[Checked]) -> Checked:
 
 
 def _last_resort(run: Run) -> Solution:
-    """The centre of both boxes, for when the budget ends before the solver has any answer."""
-    xu, xl = (box.from_unit(box.snap(np.full((1, box.size), 0.5))) for box in (run.upper_box, run.lower_box))
-    f, violation, _ = run.evaluator.lower(xu, xl)
+    """The start or the centre of the boxes, for when a limit ends the run before it has any answer."""
+    evaluator, upper, lower = run.evaluator, run.upper_box, run.lower_box
+    if run.first_choices and evaluator.lower_solves:  # none of them has a reply
+        return run.replied(upper.from_unit(run.first_choices[0])[None]).member(0)
+    xu = upper.from_unit(upper.nearest(np.full(upper.size, 0.5)) if run.x0 is None else run.x0)[None]
+    if evaluator.has_respond:
+        return run.replied(xu).member(0)
+    xl = lower.from_unit(lower.snap(np.full((1, lower.size), 0.5)))
+    f, violation, _ = evaluator.lower(xu, xl)
     return run.evaluate(xu, Answers(xl, f, violation, converged=np.zeros(1, dtype=bool))).member(0)

@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from crblea.evaluation.evaluator import BudgetSpent
-from crblea.followers.check import Verdict, Witness, audit
+from crblea.followers.check import THOROUGH, Verdict, Witness, audit
+from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
+from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.leaders.descent.trust_region import descend
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum
 from crblea.population import Solution
+from crblea.problem import Array
 from crblea.run import Checked, Run
 
 _REFUTING_GAP = 1e-6  # of the spread of f; a smaller one is only an unfinished search
@@ -41,7 +44,8 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
     if verdict is None:  # the budget cut the audit short
         if follower.best is given:
             return Checked(solution, 0.0 if known else None, thorough=False)
-        corrected = leader.solution(evaluator.drive(leader.position(xu, best)))
+        with evaluator.overtime():
+            corrected = leader.solution(evaluator.drive(leader.position(xu, best)))
         return Checked(corrected, gap, refuted, thorough=False)
 
     # Sampling meets an equality only by shrinking onto some point of it, which need not be a good one.
@@ -55,6 +59,13 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
     if gap <= follower.tie(best) and solution.standing <= found.standing and not given.violation:
         return Checked(solution, gap)
     return Checked(found, verdict.gap, refuted)
+
+
+def answered(run: Run, xu: Array) -> Solution:
+    """The solution at these shares of the leader's box, after a thorough search of the follower."""
+    leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
+    best, *_ = run.evaluator.drive(multistart(leader.follower, xu, [], THOROUGH))
+    return leader.solution(run.evaluator.drive(leader.position(xu, best)))
 
 
 def _repaired(leader: Leader, start: Position, overdue: Callable[[], bool]) -> Search[Verdict]:

@@ -19,26 +19,32 @@ _FAILED = 1e30  # stands for a failed evaluation, since SciPy subtracts values
 
 @dataclass(frozen=True)
 class ScipyNested(Solver):
-    """Differential evolution over xu, with SLSQP for the follower, from its answer to the best xu so far."""
+    """Differential evolution over xu, with SLSQP for the follower, from its answer to the best xu so far.
+
+    Where the problem has `respond`, that takes the place of SLSQP.
+    """
 
     def solve(self, run: Run, ranker: Ranker | None) -> str:
         if ranker is not None:
             raise ValueError("ScipyNested takes no ranker")
-        elite: Solution | None = None
+        elite = run.elites[-1] if run.elites else None
 
         @cache  # SciPy asks for a point's objective and constraints separately
         def solution(point: tuple[float, ...]) -> Solution:
             nonlocal elite
             xu, box = np.array([point]), run.lower_box
-            start = elite.xl if elite else (box.low + box.high) / 2
-            found = run.evaluate(xu, _answer(run, xu, start)).member(0)
+            if run.evaluator.has_respond:
+                found = run.replied(run.upper_box.admitted(xu)).member(0)
+            else:
+                start = elite.xl if elite else (box.low + box.high) / 2
+                found = run.evaluate(xu, _answer(run, xu, start)).member(0)
             if elite is None or found.standing < elite.standing:
                 run.report(elite := found)
             return found
 
         def spent(intermediate_result: object) -> bool:
             run.report(elite or run.elites[-1])
-            return run.evaluator.counts["upper"] >= run.budget.upper
+            return not run.within_budget
 
         outcome = differential_evolution(
             lambda xu: solution(tuple(xu)).F,
@@ -52,6 +58,7 @@ class ScipyNested(Solver):
             callback=spent,
             polish=False,
             rng=run.rng,
+            x0=run.x0,
         )
         return "converged" if outcome.success else "upper_budget"
 

@@ -37,6 +37,9 @@ class Frugal(Solver):
     audits: bool = True
     screening: bool = True
 
+    answers_x0 = True
+    solves_games = True
+
     def __post_init__(self) -> None:
         require_count("patience", self.patience, 0)
         require_flags(descent=self.descent, audits=self.audits, screening=self.screening)
@@ -80,7 +83,7 @@ class Frugal(Solver):
 
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
-    xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size))
+    xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size)) if run.x0 is None else run.x0
     first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first

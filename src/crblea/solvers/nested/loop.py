@@ -18,10 +18,14 @@ from crblea.solvers.base import Solver
 from crblea.solvers.nested.lower_cma import LowerSearches, Ordering
 from crblea.solvers.nested.tasks import Tasks
 
+_FIRST_STEP, _FIRST_STEP_FROM_X0 = 0.3, 0.05  # of the box
+
 
 @dataclass(frozen=True)
 class NestedSolver(Solver):
     """One CMA-ES over (xu, xl). A subclass says how to `answer` a generation's lower-level tasks.
+
+    With `respond` there are no such tasks, and every subclass is the same CMA-ES over xu alone.
 
     Args:
         upper_population: Candidates sampled a generation; by default 4 + floor(3·ln(m + n)).
@@ -52,31 +56,43 @@ class NestedSolver(Solver):
     def solve(self, run: Run, ranker: Ranker | None) -> str:
         search, order = self._start(run), self.ordering(run)
         selector = ranker.selector(run) if ranker else Selector()
-        elite, trace = None, []
+        elite, trace = run.start, []
         while True:
             candidates = selector.choose(search)  # all, a random half, or the ranker's better half
-            tasks = Tasks(candidates[:, : search.m].copy(), candidates[:, search.m :].copy(), search, run)
-            answers = _meeting_equalities(tasks, self.answer(tasks))
-            population = run.evaluate(tasks.xu, answers)
-            best = _best(population, order(population.F, population.violation), answers.converged)
-            if elite is None:
-                run.record(population.member(best))  # something to return, should refining be cut short
-            elite = self._refine(elite, population, best, tasks)
+            if run.evaluator.has_respond:
+                population = run.replied(run.upper_box.admitted(candidates))
+                best = int(feasible_first(population.F, population.violation)[0])
+                elite = min(population.member(best), elite or run.elites[-1], key=lambda each: each.standing)
+            else:
+                tasks = Tasks(candidates[:, : search.m].copy(), candidates[:, search.m :].copy(), search, run)
+                answers = _meeting_equalities(tasks, self.answer(tasks))
+                population = run.evaluate(tasks.xu, answers)
+                best = _best(population, order(population.F, population.violation), answers.converged)
+                if elite is None:
+                    run.record(population.member(best))  # something to return, should refining be cut short
+                elite = self._refine(elite, population, best, tasks)
             run.report(elite, population.member(best))
             trace.append(elite.F)
-            if run.evaluator.counts["upper"] >= run.budget.upper:
+            if not run.within_budget:
                 return "upper_budget"
-            if _stalled(trace, len(tasks), run):
+            if _stalled(trace, len(candidates), run):
                 return "stalled"
             selector.learn(population)
-            search.tell(np.hstack([population.xu, population.xl]), order(population.F, population.violation))
+            points = np.hstack([population.xu, population.xl])[:, : candidates.shape[1]]
+            search.tell(points, order(population.F, population.violation))
 
     def _start(self, run: Run) -> UpperSearch:
-        upper, lower = run.upper_box, run.lower_box
-        low, high = np.r_[upper.low, lower.low], np.r_[upper.high, lower.high]
-        box = low, high, np.r_[upper.steps, lower.steps]
-        mean = np.asarray(run.rng.uniform(low, high))
-        cma = CMA(mean, np.eye(len(low)), 0.3 * float(np.median(high - low)), box, run.rng)
+        upper = run.upper_box
+        boxes = [upper] if run.evaluator.has_respond else [upper, run.lower_box]
+        low, high, steps = map(
+            np.concatenate, zip(*((box.low, box.high, box.steps) for box in boxes), strict=True)
+        )
+        mean, sigma = np.asarray(run.rng.uniform(low, high)), _FIRST_STEP
+        if run.x0 is not None:
+            mean[: upper.size], sigma = upper.from_unit(run.x0), _FIRST_STEP_FROM_X0
+        if run.start is not None:
+            mean = np.r_[run.start.xu, run.start.xl][: len(low)]
+        cma = CMA(mean, np.eye(len(low)), sigma * float(np.median(high - low)), (low, high, steps), run.rng)
         return UpperSearch(cma, self.upper_population or population_size(len(low)), upper.size)
 
     def _refine(self, elite: Solution | None, population: Population, best: int, tasks: Tasks) -> Solution:

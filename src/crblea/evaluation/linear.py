@@ -1,0 +1,76 @@
+"""A level's LinearConstraints. They cost no evaluation, so a choice can be tested before it is paid for."""
+
+import numpy as np
+
+from crblea.problem import Array, Level
+
+# An inequality holds up to rounding: this much, or less if its values are small.
+ROUNDING = 1e-9
+# An equality whose values are all below this is in small units, and its tolerance shrinks with them.
+SMALL = 1e-2
+_CANCELLATION = 16 * np.finfo(float).eps  # of the terms of a sum, which its result cannot be told from
+_NODES = 1000  # of branch and bound; a limit on time would make seeded runs differ
+
+
+class Linear:
+    """`matrix @ x <= limits` in the user's units, of which the last `equalities` rows must be equal."""
+
+    def __init__(self, level: Level, tolerance: float) -> None:
+        matrix, low, high = level.linear()
+        equal = low == high
+        above, below = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+        self.matrix = np.vstack([matrix[above], -matrix[below], matrix[equal]])
+        self.limits = np.r_[high[above], -low[below], high[equal]]
+        self.equalities = int(equal.sum())
+        self.inequalities = len(self.limits) - self.equalities
+        ranges = abs(self.matrix) @ np.ptp(level.bounds, axis=1)
+        self.units = 2 ** np.round(np.log2(np.where(ranges > 0, ranges / 8, 1)))  # like a sampled spread
+        small = np.minimum(self.units, 1)
+        is_equality = np.arange(len(ranges)) >= self.inequalities
+        self.allowed = np.where(is_equality, tolerance * np.where(ranges < SMALL, small, 1), ROUNDING * small)
+
+    def values(self, x: Array) -> Array:
+        """By how much each row exceeds its limit at stacked points."""
+        values = x @ self.matrix.T - self.limits
+        return np.where(abs(values) <= _CANCELLATION * (abs(x) @ abs(self.matrix).T), 0, values)
+
+    def admits(self, x: Array) -> Array:
+        values = self.values(x)
+        values[..., self.inequalities :] = abs(values[..., self.inequalities :])
+        return (values <= self.allowed).all(axis=-1)
+
+    def as_inequalities(self) -> tuple[Array, Array]:
+        """The matrix and limits with each equality as two rows."""
+        equal = slice(self.inequalities, None)
+        return np.vstack([self.matrix, -self.matrix[equal]]), np.r_[self.limits, -self.limits[equal]]
+
+
+def nearest_within(rows: Array, limits: Array, steps: Array, target: Array) -> Array | None:
+    """The point of the unit box with `rows @ u <= limits` that is nearest the target, or None.
+
+    A variable with a step lies at the middle of a cell. The unknowns are u in steps, the distance in each
+    variable and the largest of those. Minimising their mean plus the largest is a mixed-integer LP.
+    """
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    size, whole = len(target), steps > 0
+    stretch, start = np.where(whole, steps, 1), steps / 2
+    norms = np.maximum(abs(rows * stretch).max(axis=1), np.finfo(float).tiny)
+    eye, zeros, ones = np.eye(size), np.zeros((size, 1)), np.ones((size, 1))
+    matrix = np.block(
+        [
+            [rows * stretch / norms[:, None], np.zeros((len(rows), size + 1))],
+            [eye * stretch, -eye, zeros],
+            [-eye * stretch, -eye, zeros],
+            [0 * eye, eye, -ones],
+        ]
+    )
+    most = np.r_[(limits - rows @ start) / norms, target - start, start - target, np.zeros(size)]
+    found = milp(
+        np.r_[np.zeros(size), np.full(size, 1 / size), 1],
+        constraints=LinearConstraint(matrix, ub=most),
+        integrality=np.r_[whole, np.zeros(size + 1)],
+        bounds=Bounds(0, np.r_[np.round(1 / stretch) - whole, np.full(size + 1, np.inf)]),
+        options={"node_limit": _NODES},
+    )
+    return None if found.x is None else start + stretch * found.x[:size]

@@ -1,0 +1,87 @@
+"""The solvers' units for functions: each varies by about 1 across the box, and is to be minimised."""
+
+import numpy as np
+
+from crblea.evaluation.calls import Outputs
+from crblea.evaluation.linear import ROUNDING, SMALL, Linear
+from crblea.numerics.searches import Values
+from crblea.problem import Array, Level
+
+# How far inside an inequality, as a share of its spread, a local solver aims.
+_MARGIN = 1e-11
+# A value is taken for a penalty if it is this large, and this many times the next smaller one.
+_PENALTY, _LEAP = 1e6, 1e4
+
+
+class Scale:
+    """Converts one level's outputs, and adds its LinearConstraints. Until `fit`, functions keep their units.
+
+    `equalities` is their number q, once the level has been evaluated. They are the last 2q constraints.
+    """
+
+    def __init__(self, level: Level, tolerance: float, exact: bool) -> None:
+        self.unit = -1.0 if level.maximize else 1.0
+        self._linear = Linear(level, tolerance)
+        self.equalities = self._linear.equalities
+        self._tolerance = tolerance
+        self._rounding = 0.0 if exact else ROUNDING
+        self._constraint_units: Array | float = 1.0
+        self._equality_units: Array | float = 1.0
+        self._small: Array | bool = False  # for each equality
+
+    def fit(self, outputs: Outputs, groups: Array) -> None:
+        """Take the units from a sample. The objective is compared only within each group of rows."""
+        self.unit = float(np.copysign(_spread(outputs.objective, groups), self.unit))
+        together = np.zeros(len(groups))
+        if outputs.constraints.size:
+            self._constraint_units = np.array([_spread(each, together) for each in outputs.constraints.T])
+        if outputs.equalities.size:
+            self._equality_units = np.array([_spread(each, together) for each in outputs.equalities.T])
+            self._small = np.array(
+                [abs(each[ordinary(each)]).max(initial=0) < SMALL for each in outputs.equalities.T]
+            )
+
+    def convert(self, outputs: Outputs, own: Array) -> Values:
+        """`own` holds this level's own variables at the same points, in the user's units."""
+        objective, linear = outputs.objective / self.unit, self._linear
+        if not outputs.constraints.shape[1] and not outputs.equalities.shape[1] and not linear.limits.size:
+            return Values(objective, np.zeros(len(objective)), outputs.constraints)
+        aims = outputs.constraints / self._constraint_units
+        excess = aims - self._rounding / np.maximum(self._constraint_units, 1)
+        if outputs.equalities.shape[1] or linear.limits.size:
+            misses = outputs.equalities / self._equality_units
+            # A local solver aims well within the tighter tolerance, wherever the stated one is what counts.
+            tight = np.broadcast_to(self._tolerance / np.maximum(self._equality_units, 1), misses.shape[1])
+            allowed = np.where(self._small, tight, self._tolerance / self._equality_units)
+            rows, rows_equal = np.hsplit(linear.values(own) / linear.units, [linear.inequalities])
+            slack, slack_equal = np.split(linear.allowed / linear.units, [linear.inequalities])
+            excess = np.hstack([excess, rows - slack, abs(misses) - allowed, abs(rows_equal) - slack_equal])
+            misses = np.hstack([misses, rows_equal])
+            band = np.r_[tight, np.minimum(slack_equal, self._tolerance)] / 10
+            aims = np.hstack([aims + _MARGIN, rows + _MARGIN, misses - band, -misses - band])
+            self.equalities = misses.shape[1]
+        else:
+            aims += _MARGIN
+        # Half of abs(x) + x is the positive part, and unlike `maximum` turns -inf into NaN.
+        with np.errstate(invalid="ignore", over="ignore"):
+            return Values(objective, np.add.reduce(abs(excess) + excess, axis=1) / 2, aims)
+
+
+def ordinary(values: Array) -> Array:
+    """Which values are neither failures nor penalties, such as 1e20 returned for an unwanted point."""
+    sizes = np.unique(abs(values[np.isfinite(values) & (values != 0)]))
+    leaps = sizes[1:] / _LEAP > sizes[:-1]
+    penalties = sizes[(sizes >= _PENALTY) & np.r_[len(sizes) == 1, leaps][: len(sizes)]]
+    return abs(values) < penalties.min(initial=np.inf)
+
+
+def _spread(values: Array, groups: Array) -> float:
+    """The lower quartile of the gaps between ordinary values.
+
+    Rounded to a power of two, so that scaling a value and scaling it back loses nothing.
+    """
+    kept = ordinary(values)
+    values, groups = values[kept], groups[kept]
+    gaps = abs(values[:, None] - values)[groups[:, None] == groups]
+    gaps = gaps[gaps > 0] if gaps.any() else abs(values[values != 0])
+    return float(2 ** np.round(np.log2(np.quantile(gaps, 0.25, method="lower")))) if gaps.size else 1.0
