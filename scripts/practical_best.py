@@ -1,6 +1,6 @@
 """Derive the best value of each practical problem again, with none of crblea's solvers.
 
-    python scripts/practical_best.py [NAME ...]
+python scripts/practical_best.py [NAME ...]
 """
 
 import sys
@@ -9,7 +9,17 @@ from itertools import combinations, product
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, differential_evolution, milp, minimize
 
-from crblea.benchmarks.practical import PRACTICAL, antenna, buses, case, catalogue, crops, motorway, smuggler, stores
+from crblea.benchmarks.practical import (
+    PRACTICAL,
+    antenna,
+    buses,
+    case,
+    catalogue,
+    crops,
+    motorway,
+    smuggler,
+    stores,
+)
 from crblea.benchmarks.practical.programs import quadratic_program
 
 LARGE = 1e4  # above every multiplier and slack of the two linear programs
@@ -53,11 +63,13 @@ def best_subsidies():
 
 
 def best_checkpoints():
-    """The dual of the quickest path gives each junction a time of arrival, and the leader wants the last late."""
+    """The quickest path's dual gives each junction a time of arrival. The leader wants the last one late."""
     roads = len(smuggler.ROADS)
     checkpoints, times = np.split(np.eye(roads + smuggler.GOAL), [roads])
     constraints = [
-        LinearConstraint(smuggler.ARRIVALS.T @ times - np.diag(smuggler.DELAY) @ checkpoints, ub=smuggler.HOURS),
+        LinearConstraint(
+            smuggler.ARRIVALS.T @ times - np.diag(smuggler.DELAY) @ checkpoints, ub=smuggler.HOURS
+        ),
         LinearConstraint(smuggler.PRICE @ checkpoints, ub=smuggler.BUDGET),
     ]
     binary = checkpoints.sum(axis=0)
@@ -133,4 +145,5 @@ def derive(name):
 if __name__ == "__main__":
     for name in sys.argv[1:] or PRACTICAL:
         xu = derive(name)
-        print(f"{name}: {case(name).true_value(xu):.9g} (listed: {case(name).best:.9g}) at {xu.round(7).tolist()}")
+        value, listed = case(name).true_value(xu), case(name).best
+        print(f"{name}: {value:.8g} (listed: {listed:.8g}) at {xu.round(7).tolist()}")

@@ -1,6 +1,7 @@
 """The practical suite: each `respond` against the follower's own functions, and each best value."""
 
 import runpy
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -34,7 +35,7 @@ def rivals(follower, xu, xl, own):
     def whole(part):
         return np.r_[xl[: own.start], part, xl[own.stop :]]
 
-    sign = -1 if follower.maximize else 1
+    scale = abs(follower.objective(xu, xl)) ** 0.5 * (-1 if follower.maximize else 1)
     constraints = [
         {"type": kind, "fun": lambda part, function=function: -function(xu, whole(part))}
         for kind, function in (("ineq", follower.constraints), ("eq", follower.equalities))
@@ -42,7 +43,7 @@ def rivals(follower, xu, xl, own):
     ]
     options = {"method": "SLSQP", "bounds": follower.bounds, "constraints": constraints, "tol": 1e-9}
     ends = [
-        minimize(lambda part: sign * follower.objective(xu, whole(part)), start, **options).x
+        minimize(lambda part: follower.objective(xu, whole(part)) / scale, start, **options).x
         for start in (xl[own], follower.bounds.mean(axis=1))
     ]
     return [whole(end) for end in ends]
@@ -56,16 +57,13 @@ def feasible(level, xu, xl):
 
 @pytest.mark.parametrize("name", PRACTICAL)
 def test_no_follower_can_improve_on_respond(name):
-    exact = case(name).follower
-    followers = benchmark(name, given="functions").followers
+    followers = replace(case(name), noise=(0, 0)).pose("functions").followers
     for xu in choices(name, 2):
         xl, start = case(name).respond(xu), 0
         for follower in followers:
             own = slice(start, start := start + len(follower.bounds))
             assert feasible(follower, xu, xl)
             assert xl[own] == approx(xl[own].clip(*follower.bounds.T), abs=1e-9)
-            if any(case(name).noise):
-                follower = type(exact)(exact.objective, follower.bounds, maximize=exact.maximize)
             values = [
                 follower.objective(xu, y) for y in rivals(follower, xu, xl, own) if feasible(follower, xu, y)
             ]
@@ -79,7 +77,7 @@ def test_the_listed_choice_attains_the_best_value_and_no_random_one_beats_it(nam
     assert min(map(case(name).shortfall, choices(name, 20))) > 0
 
 
-@pytest.mark.parametrize("name", ["motorway", "crops", "heating", "antenna", "smuggler", "catalogue"])
+@pytest.mark.parametrize("name", ["motorway", "crops", "irrigation", "antenna", "smuggler", "catalogue"])
 def test_the_script_derives_the_best_value(name):
     assert case(name).shortfall(derive(name)) == approx(0, abs=1e-6)
 
@@ -90,7 +88,12 @@ def test_dolphs_sidelobes():
 
 def test_what_each_posing_gives():
     posed = [benchmark("funds", given=given) for given in (None, "respond", "both", "functions")]
-    assert [(bool(each.respond), each.n) for each in posed] == [(True, None), (True, None), (True, 8), (False, 8)]
+    assert [(bool(each.respond), each.n) for each in posed] == [
+        (True, None),
+        (True, None),
+        (True, 8),
+        (False, 8),
+    ]
     assert len(benchmark("carbon", given="functions").followers) == 3
     assert benchmark("carbon", given="both").respond
 

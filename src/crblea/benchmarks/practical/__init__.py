@@ -1,4 +1,4 @@
-"""Problems of the kinds that users bring, one to a file. The models are common ones, and the numbers are ours.
+"""Problems of the kinds that users bring, one to a file. The models are common; the numbers are ours.
 
 `scripts/practical_best.py` derives each best value again.
 """

@@ -10,7 +10,7 @@ from crblea.benchmarks.practical.case import Case
 from crblea.benchmarks.practical.programs import quadratic_program
 from crblea.problem import Array, Level
 
-# For each district, its travellers in hundreds and its ways: a line, or 5 for the car, and the minutes it takes.
+# For each district, its travellers in hundreds and its ways: a line, or 5 for the car, with its minutes.
 DISTRICTS = [
     (9, [(0, 18), (1, 24), (5, 20)]),
     (7, [(1, 15), (2, 19), (5, 17)]),
@@ -49,7 +49,9 @@ def respond(buses: Array) -> Array:
 
 CASE = Case(
     "buses",
-    Level(social_cost, [(1, 12)] * 5, constraints=lambda buses, flows: buses.sum() - FLEET, integers=range(5)),
+    Level(
+        social_cost, [(1, 12)] * 5, constraints=lambda buses, flows: buses.sum() - FLEET, integers=range(5)
+    ),
     Level(
         potential,
         [(0, count) for count in TRAVELLERS @ HOME],

@@ -1,7 +1,7 @@
 """Design a crane together with its control: the rope's length, a damper and the motor's strength.
 
 The controller picks twelve accelerations, within the motor's strength, that carry the load 6 m in 6 s and
-leave it still. The designer pays for the parts and for the sway, and limits how far the load ends from its goal.
+leave it still. The designer pays for the parts and for the sway, and limits the distance from the goal.
 """
 
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Tune the L1 penalties of three groups of features by the error on held-out data. The follower fits 15 weights.
+"""Tune the L1 penalties of three groups of features by the held-out error. The follower fits 15 weights.
 
 The leader's variables are the penalties' logarithms. The data are synthetic: the first group matters, the
 second in part, and the third not at all.

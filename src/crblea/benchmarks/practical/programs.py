@@ -8,7 +8,12 @@ from crblea.problem import Array
 
 
 def quadratic_program(
-    hessian: Array, slope: Array, low: ArrayLike, high: ArrayLike, rows: ArrayLike = (), limits: ArrayLike = ()
+    hessian: Array,
+    slope: Array,
+    low: ArrayLike,
+    high: ArrayLike,
+    rows: ArrayLike = (),
+    limits: ArrayLike = (),
 ) -> Array:
     """The y in [low, high] with rows·y <= limits at which ½ y·hessian·y + slope·y is least.
 

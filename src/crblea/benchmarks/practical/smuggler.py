@@ -1,7 +1,7 @@
-"""Interdiction: put checkpoints on some of 38 roads, within a budget. A smuggler then takes the quickest path.
+"""Interdiction: put checkpoints on some of 38 roads, within a budget. A smuggler takes the quickest path.
 
-After Israeli and Wood (2002). Between the start and the goal lie four rows of four junctions, and each junction
-leads to its neighbours in the next row.
+After Israeli and Wood (2002). Between the start and the goal lie four rows of four junctions, and each
+junction leads to its neighbours in the next row.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Location: a chain opens stores on four of 18 sites, and a rival then opens two on sites that are left.
 
-After Hakimi (1983). Each of 40 districts divides its spending by Huff's rule: a store attracts in proportion to
-its size, and less with distance. Both levels are binary, and neither is linear.
+After Hakimi (1983). Each of 40 districts divides its spending by Huff's rule: a store attracts in proportion
+to its size, and less with distance. Both levels are binary, and neither is linear.
 """
 
 from itertools import combinations
