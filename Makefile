@@ -7,7 +7,7 @@ export DVC_NO_ANALYTICS = 1
 
 # BL-CMA-ES with and without the ranker.
 run: $(VENV)/.installed
-	$(VENV)/bin/python -m crblea problem=smd1,smd2 ranker=none,contrastive -m 'seed=range(5)'
+	$(VENV)/bin/python -m crblea +experiment=quick
 	@echo "Compare the runs with: $(VENV)/bin/mlflow ui"
 
 test: $(VENV)/.installed

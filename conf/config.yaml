@@ -1,5 +1,4 @@
-# A file with a `_target_` also gets that class's or function's arguments as keys, with their defaults.
-# `python -m crblea --cfg job` shows them all.
+# `crblea --cfg job` shows the whole config, and docs/configuration.md explains it.
 defaults:
   - _self_
   - problem: smd1
@@ -15,6 +14,7 @@ workers: 1 # processes that evaluate one run's functions
 checkpoint: null # a file that logs every evaluation, to resume from
 verify: null # check the final answer's follower; null: only if no optimum is known
 blind: false # withhold the problem's optimum and budget from the run
+metric: F # what a sweeper such as Optuna's optimises: a final metric, or a list of them
 
 budget: # null: the problem's own
   upper: null
@@ -27,6 +27,8 @@ tracking:
   experiment: crblea
 
 hydra:
+  job:
+    name: crblea
   # Microseconds keep commands that start together apart.
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
@@ -38,6 +40,7 @@ hydra:
 
         python -m crblea problem=smd10 solver=bl_cmaes ranker=none seed=3
         python -m crblea problem=smd10 +ablation=v2 -m 'seed=range(21)'
+        python -m crblea +experiment=quick
         python -m crblea problem=file problem.path=my_problem.py
 
       == Groups (group=option) ==

@@ -10,6 +10,7 @@ from crblea.experiment.records import Record
 from crblea.ranking import Contrastive
 
 OWN_SOLVER = """
+import os, time
 from dataclasses import dataclass
 from threadpoolctl import threadpool_info
 from crblea.solvers import BlCmaes
@@ -23,7 +24,9 @@ class Own(BlCmaes):
         if self.fate == "fail":
             raise RuntimeError("the licence server is down")
         if self.fate == "crash":
-            __import__("os")._exit(1)
+            os._exit(1)
+        while self.fate == "wait" and not os.path.exists("go"):
+            time.sleep(0.1)
         return super().solve(run, ranker)
 """
 
@@ -38,7 +41,9 @@ def sweep(workdir, start, monkeypatch):
 
     def call(*overrides):
         process = start("--config-dir", "conf", "solver=own", "tracking.enabled=false", "-m", *overrides)
-        out = process.communicate(timeout=200)[0]
+        process.wait(timeout=100)
+        (workdir / "go").touch()  # for a job that waits until the sweep has ended
+        out = process.communicate(timeout=100)[0]
         return process.returncode, out, list(map(Record.load, sorted(workdir.rglob("record.json"))))
 
     return call
@@ -60,6 +65,12 @@ def test_a_job_that_kills_its_process_does_not_lose_the_others(sweep):
     status, out, records = sweep("ranker=none", fates, "hydra.launcher.n_jobs=2")
     assert (status, len(records)) == (1, 3)
     assert "solver.fate=crash" in out and "its process died" in out
+
+
+def test_a_job_that_outlives_a_lost_one_is_not_counted_as_failed(sweep):
+    status, out, records = sweep("hydra/launcher=submitit_local", "ranker=none", "solver.fate=crash,wait")
+    assert status == 1 and "2 had not ended" in out
+    assert "failed: solver=own" not in out and len(records) == 1
 
 
 def test_the_slurm_config_makes_a_batch_script_for_one_core(sweep, workdir, monkeypatch):
@@ -84,7 +95,7 @@ def test_a_missing_launcher_names_its_extra(workdir, capsys, launcher):
 
 def test_a_stopped_sweep_interrupts_a_job_that_ctrl_c_cannot_reach(tmp_path):
     ledger = Ledger(tmp_path / "jobs")
-    with pytest.raises(KeyboardInterrupt), ledger.interrupting():
+    with pytest.raises(KeyboardInterrupt), ledger._interrupting():
         ledger.stop()
         for _ in range(300):
             time.sleep(0.1)

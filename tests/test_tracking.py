@@ -99,7 +99,7 @@ def test_a_run_that_ends_early_is_marked_and_keeps_its_best(tracked, workdir, tm
 
 
 def test_the_git_commit_is_that_of_the_working_folder(workdir):
-    from crblea.experiment.provenance import provenance
+    from crblea.experiment.records import provenance
 
     assert provenance.__wrapped__()["git_commit"] is None
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]

@@ -1,2 +1,4 @@
 _target_: crblea.benchmark
-name: smd10
+name: smd10 # docs/problems.md describes it
+m: null # the leader's variables; null: 2
+n: null # the follower's variables; null: 3

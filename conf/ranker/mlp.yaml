@@ -1,2 +1,8 @@
 # The same without the quasi-residual branch.
 _target_: crblea.ranking.Mlp
+branch_units: null # it has no branch, so this stays null
+hidden_units: null # width of the hidden layer; null: m + n
+lr: 0.1 # Adam's learning rate
+epochs: 100 # full-batch steps a training
+pool_size: null # solutions to train on; null: the fewest that give ten ordered pairs a parameter
+ablation: null # v1 evaluates a random half, and v2 never resamples

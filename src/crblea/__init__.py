@@ -12,6 +12,7 @@ from crblea.result import Result
 if TYPE_CHECKING:
     from crblea.check import check_follower
 
+__version__ = "0.1.0"
 __all__ = [
     "Budget",
     "EvaluationError",

@@ -1,9 +1,15 @@
-"""`python -m crblea`"""
+"""`crblea` and `python -m crblea`"""
 
 import signal
+import sys
 
-from crblea.experiment.cli import main
+from crblea.experiment import cli
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # `kill` ends as cleanly as Ctrl-C
+    sys.exit(cli.main())
+
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # `kill` ends as cleanly as Ctrl-C
-    raise SystemExit(main())
+    main()

@@ -4,35 +4,26 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.core.plugins import Plugins
-from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
-from omegaconf.errors import (
-    ConfigAttributeError,
-    ConfigKeyError,
-    MissingMandatoryValue,
-    OmegaConfBaseException,
-)
+from omegaconf import DictConfig, OmegaConf, errors, read_write
 
-from crblea.experiment.sources import CONF, Source
+from crblea.experiment.sources import CONF, searching
 from crblea.experiment.targets import ConfigError
 
 Config = dict[str, Any]
-PRIMARY = "config"
-_EXTRAS = {"ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm"}
-_GROUPS = ("problem", "solver", "ranker", "ablation")
+GROUPS = ("problem", "solver", "ranker")
+OPTIONS = ("seed", "max_evals", "workers", "checkpoint", "verify")  # passed on to `minimize`
+KEYS = (*GROUPS, *OPTIONS, "blind", "metric", "budget", "tracking")
+_ADDED_GROUPS = ("ablation", "experiment")
+_EXTRAS = {"ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm", "optuna": "optuna"}
 
 
 def compose(overrides: Iterable[str] = (), config_dir: str | os.PathLike[str] | None = None) -> Config:
@@ -48,60 +39,45 @@ def compose(overrides: Iterable[str] = (), config_dir: str | os.PathLike[str] | 
     >>> config["problem"]["name"], config["ranker"]["ablation"], config["ranker"]["lr"], config["seed"]
     ('smd10', 'v2', 0.05, 3)
     """
-    # Hydra takes longer to compose a config than a small run takes, so the seeds of a sweep share one.
-    overrides = list(overrides)
-    seeds = [each for each in overrides if re.match(r"[+~]*seed\b", each)]
-    shared = len(seeds) == 1 and re.fullmatch(r"seed=(0|[1-9][0-9]*)", seeds[0])
-    if shared:
-        overrides.remove(seeds[0])
-    config = _composed(tuple(overrides), os.path.abspath(config_dir) if config_dir else None)
-    if shared:
-        config = config.copy()
-        config.seed = int(shared[1])
-    return resolved(config)
+    ours = GlobalHydra.instance()
+    outer, ours.hydra = ours.hydra, None  # the caller may be a Hydra application too
+    try:
+        with searching(last=config_dir), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            with short_errors():
+                config = hydra.compose("config", list(map(tidied, overrides)), return_hydra_config=True)
+            return preview(config)
+    finally:
+        GlobalHydra.instance().hydra = outer
 
 
-@lru_cache(maxsize=1024)
-def _composed(overrides: tuple[str, ...], config_dir: str | None) -> DictConfig:
-    config = load(loader(config_dir), [tidied(each) for each in overrides], RunMode.RUN)
-    with open_dict(config):
-        del config["hydra"]
-    return config
+def preview(config: DictConfig, number: int | None = None) -> Config:
+    """What a run, or job `number` of a sweep, will get of a config that still has its `hydra` node."""
+    context, outer = config.hydra, HydraConfig.instance().cfg
+    try:
+        with read_write(context), read_write(context.runtime), short_errors():
+            if number is not None:
+                context.job.id = context.job.num = number
+            HydraConfig.instance().set_config(config)  # a copy, so it is set again once it has its folder
+            folder = [context.run.dir] if number is None else [context.sweep.dir, context.sweep.subdir]
+            context.runtime.output_dir = str(Path(*map(str, folder)).absolute())
+        HydraConfig.instance().set_config(config)
+        return resolved(config)
+    finally:
+        HydraConfig.instance().cfg = outer
 
 
 def resolved(config: DictConfig) -> Config:
+    """Plain data, without the keys that were added only for others to refer to, as in `+size=5`."""
+    referred = re.findall(r"\$\{(\w+)", f"{config} {HydraConfig.get()}")
+    keys = [str(key) for key in config if key in KEYS or key not in ("hydra", *referred)]
     with short_errors():
-        plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    return plain
+        return {key: _plain(config[key]) for key in keys}
 
 
-def loader(config_dir: str | os.PathLike[str] | None = None) -> ConfigLoaderImpl:
-    """Hydra's loader over our folder and then the user's."""
-    if config_dir and not Path(config_dir).is_dir():
-        raise ConfigError(f"the config folder {config_dir} does not exist")
-    version.setbase("1.3")
-    setup_globals()
-    Plugins.instance().register(Source)
-    path = create_config_search_path(None)
-    folders = {"main": CONF} | ({"command-line": Path(config_dir).absolute()} if config_dir else {})
-    for provider, folder in folders.items():
-        path.prepend(provider, f"{Source.scheme()}://{folder}", anchor=SearchPathQuery(provider="schema"))
-    return ConfigLoaderImpl(path)
-
-
-def load(source: ConfigLoaderImpl, overrides: list[str], mode: RunMode) -> DictConfig:
-    """The config with its `hydra` node."""
-    with short_errors():
-        try:
-            return source.load_configuration(PRIMARY, overrides, mode)
-        except MissingConfigException as error:
-            group, _, name = (error.missing_cfg_file or "").rpartition("/")
-            if extra := _EXTRAS.get(name):
-                raise ConfigError(f"this launcher needs an extra: pip install 'crblea[{extra}]'") from None
-            if not (options := source.get_group_options(group) if group else []):
-                raise
-            options.sort(key=lambda option: (option.lower() != option, re.sub(r"\d+", _padded, option)))
-            raise ConfigError(f"unknown {group} {name!r}; choose from {', '.join(options)}") from None
+def _plain(node: Any) -> Any:
+    if not OmegaConf.is_config(node):
+        return node
+    return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
 
 
 def tidied(override: str) -> str:
@@ -109,9 +85,9 @@ def tidied(override: str) -> str:
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise ConfigError(f"expected key=value, not {override!r}")
-    if key == "ablation":
-        key = "+ablation"
-    if (group := key.lstrip("+")) in _GROUPS:
+    if key in _ADDED_GROUPS:
+        key = f"+{key}"
+    if (group := key.lstrip("+")) in (*GROUPS, "ablation"):
         if value.startswith("["):
             raise ConfigError(
                 f"a run has one {group}; to sweep over several, write -m {key}={value.strip('[]')}"
@@ -141,26 +117,30 @@ def _parses(override: str) -> bool:
     return True
 
 
-def _padded(number: re.Match[str]) -> str:
-    return number[0].zfill(9)
-
-
 @contextmanager
 def short_errors() -> Iterator[None]:
     try:
         yield
-    except (HydraException, OmegaConfBaseException) as error:
+    except (HydraException, errors.OmegaConfBaseException) as error:
         raise ConfigError(_explained(error)) from error
 
 
 def _explained(error: BaseException) -> str:
     cause = error.__cause__ or error
-    if isinstance(cause, MissingMandatoryValue):
+    if isinstance(error, MissingConfigException):
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        if extra := _EXTRAS.get(name):
+            return f"{group}={name} needs an extra: pip install 'crblea[{extra}]'"
+        if error.options:
+            options = sorted(error.options, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(9), each))
+            return f"unknown {group} {name!r}; choose from {', '.join(options)}"
+    if isinstance(cause, errors.MissingMandatoryValue):
         return f"{cause.full_key} needs a value: add {cause.full_key}=..."
-    if isinstance(cause, ConfigAttributeError | ConfigKeyError) and cause.parent_node is not None:
+    if (
+        isinstance(cause, errors.ConfigAttributeError | errors.ConfigKeyError)
+        and cause.parent_node is not None
+    ):
         keys = [key for key in cause.parent_node if not key.startswith("_") and key != "hydra"]
-        if cause.parent_node._get_parent() is None:
-            keys = list(dict.fromkeys([*_GROUPS, *keys]))
         owner = cause.parent_node.get("_name_", "it")
         choices = f"choose from {', '.join(keys)}" if keys else f"{owner!r} has no settings"
         return f"unknown key {cause.full_key!r}; {choices}"

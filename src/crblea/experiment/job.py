@@ -1,17 +1,26 @@
 """One run of one config: build, minimize, score, log."""
 
+import os
 import time
 import traceback
+from contextlib import chdir
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from crblea.benchmarks.scoring import score
-from crblea.evaluation.calls import EvaluationError
-from crblea.experiment.configs import Config
-from crblea.experiment.provenance import provenance
-from crblea.experiment.records import FILE_NAME, Record
-from crblea.experiment.targets import NAME, TARGET, ConfigError, build
+from crblea.experiment.configs import KEYS, OPTIONS, Config
+from crblea.experiment.records import (
+    ERROR_FILE,
+    FILE_NAME,
+    METRICS,
+    PARTIAL_FILE,
+    RANKER_FILE,
+    Record,
+    provenance,
+)
+from crblea.experiment.targets import NAME, TARGET, ConfigError, build, option_name
 from crblea.files import write_atomically
 from crblea.optimize import minimize
 from crblea.problem import Budget, Problem
@@ -20,8 +29,7 @@ from crblea.result import Result
 from crblea.settings import require_choice, require_count, require_flags
 from crblea.solvers import Solver
 
-ERROR_FILE, PARTIAL_FILE = "error.txt", "best_so_far.json"
-_OPTIONS = ("seed", "max_evals", "workers", "checkpoint", "verify")  # passed on to `minimize`
+_LATER_KEYS = {"metric": "F"}  # with their defaults, for the configs of records that are older than they are
 
 
 class Interrupted(KeyboardInterrupt):
@@ -29,19 +37,31 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self.record = record
+        self.record, self.result = record, record.result
+
+
+class RunFailed(Exception):
+    """Why a run failed, as text, which unlike the user's exception is sure to travel between processes."""
+
+    @classmethod
+    def of(cls, error: BaseException, folder: Path) -> "RunFailed":
+        return cls(f"{type(error).__name__}: {error}\n    The traceback is in {folder / ERROR_FILE}")
 
 
 def run(
-    config: Config, *, folder: Path | None = None, progress: bool = False, tags: dict[str, str] | None = None
+    config: Config,
+    *,
+    folder: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    tags: dict[str, str] | None = None,
+    workdir: Path | None = None,
 ) -> Record:
-    """Run a config from `configs.compose`, and log it to MLflow if tracking is on.
-
-    Only a finished run returns.
+    """Run a config from `configs.compose`, and log it if tracking is on. Only a finished run returns.
 
     Args:
         folder: Where to save the record, or else the traceback and the best answer so far.
         tags: Further MLflow tags.
+        workdir: The working folder of the problem's functions, if it is not the present one.
 
     Raises:
         ConfigError: For a senseless value or combination, before anything is run or logged.
@@ -51,41 +71,35 @@ def run(
     >>> run(compose(["problem=smd1", "ranker=none", "tracking.enabled=false"])).metrics["solved"]
     True
     """
-    job = Job.of(config)
+    job, tracked = Job.of(config), None
+    if config["tracking"]["enabled"]:
+        from crblea.experiment.tracking import TrackedRun  # MLflow is slow to import
 
-    def solve() -> Record:
-        record = job.solve(progress)
-        if folder:  # before it is logged, so that a fault in MLflow loses nothing
-            record.save(folder / FILE_NAME)
-        return record
-
-    if folder:  # an earlier run's files must not pass for this one's
-        for name in (FILE_NAME, ERROR_FILE, PARTIAL_FILE):
-            (folder / name).unlink(missing_ok=True)
-    try:
-        if not config["tracking"]["enabled"]:
-            return solve()
-        from crblea.experiment.tracking import tracked  # MLflow is slow to import
-
-        return tracked(job, solve, tags or {})
-    except BaseException as error:
-        if folder:
-            save_remains(folder, error)
-        raise
+        tracked = TrackedRun(job.labels, job.config, provenance() | (tags or {}))
+    with TemporaryDirectory() as scratch:
+        output = Path(os.fsdecode(folder or scratch)).expanduser().absolute()
+        for name in (FILE_NAME, ERROR_FILE, PARTIAL_FILE, RANKER_FILE):
+            (output / name).unlink(missing_ok=True)  # an earlier run's files must not pass for this one's
+        try:
+            record = job.solve(progress, workdir)
+        except BaseException as error:
+            if not isinstance(error, KeyboardInterrupt):
+                write_atomically(output / ERROR_FILE, "".join(traceback.format_exception(error)).encode())
+            if result := best_so_far(error):
+                result.save(output / PARTIAL_FILE)
+            if tracked:
+                tracked.end(output, result, job.optimum, error=error)
+            raise
+        record.save(output / FILE_NAME)  # before it is logged, so that a fault in MLflow loses nothing
+        if tracked:
+            tracked.end(output, record.result, job.optimum, record.metrics)
+    return record
 
 
 def best_so_far(error: BaseException) -> Result | None:
     """What a run had found when this error ended it."""
-    if isinstance(error, Interrupted):
-        return error.record.result
-    return error.result if isinstance(error, EvaluationError) else None
-
-
-def save_remains(folder: Path, error: BaseException) -> None:
-    if not isinstance(error, KeyboardInterrupt):
-        write_atomically(folder / ERROR_FILE, "".join(traceback.format_exception(error)).encode())
-    if result := best_so_far(error):
-        result.save(folder / PARTIAL_FILE)
+    result = getattr(error, "result", None)
+    return result if isinstance(result, Result) else None
 
 
 @dataclass(frozen=True)
@@ -101,7 +115,9 @@ class Job:
     @classmethod
     def of(cls, config: Config) -> "Job":
         try:
-            check_keys(config)
+            _check_keys(
+                config := config | {key: config.get(key, value) for key, value in _LATER_KEYS.items()}
+            )
             problem = _built(config, "problem", Problem)
             posed = _with_budget(problem.blind() if config["blind"] else problem, config["budget"])
             return cls(config, problem, posed, _built(config, "solver", Solver), _ranker(config))
@@ -114,8 +130,8 @@ class Job:
     def labels(self) -> dict[str, Any]:
         return {
             "problem": self.problem.name,
-            "solver": self.config["solver"][NAME],
-            "ranker": self.config["ranker"][NAME],
+            "solver": option_name(self.config["solver"]),
+            "ranker": option_name(self.config["ranker"]),
             "ablation": getattr(self.ranker, "ablation", None) or "none",
             "seed": self.config["seed"],
             "blind": bool(self.config["blind"]),
@@ -123,10 +139,19 @@ class Job:
             "n": self.problem.n,
         }
 
-    def solve(self, progress: bool = False) -> Record:
-        options = {name: self.config[name] for name in _OPTIONS}
+    @property
+    def optimum(self) -> float | None:
+        return float(self.problem.optimum.F) if self.problem.optimum else None
+
+    def solve(self, progress: bool = False, workdir: Path | None = None) -> Record:
+        options = {name: self.config[name] for name in OPTIONS}
+        if options["checkpoint"] is not None:
+            options["checkpoint"] = Path(options["checkpoint"]).expanduser().absolute()
         start = time.perf_counter()
-        result = minimize(self.posed, solver=self.solver, ranker=self.ranker, progress=progress, **options)
+        with chdir(workdir or "."):
+            result = minimize(
+                self.posed, solver=self.solver, ranker=self.ranker, progress=progress, **options
+            )
         metrics = self._metrics(result, time.perf_counter() - start)
         labels: dict[str, Any] = self.labels | {"seed": result.seed}
         levels = {"F": self.problem.upper, "f": self.problem.lower}
@@ -136,7 +161,7 @@ class Job:
             config=self.config,
             provenance=provenance(),
             result=result,
-            optimum=float(self.problem.optimum.F) if self.problem.optimum else None,
+            optimum=self.optimum,
             maximized=[name for name, level in levels.items() if level.maximize],
         )
         if result.stop_reason == "interrupted":
@@ -154,9 +179,9 @@ class Job:
         return verdict._asdict() | counted | {"F": result.F, "f": result.f, "seconds": seconds}
 
 
-def check_keys(config: Config) -> None:
+def _check_keys(config: Config) -> None:
     sections = {
-        "": ("problem", "solver", "ranker", *_OPTIONS, "blind", "budget", "tracking"),
+        "": KEYS,
         "budget": tuple(each.name for each in fields(Budget)),
         "tracking": ("enabled", "experiment"),
     }
@@ -180,6 +205,8 @@ def check_keys(config: Config) -> None:
         raise ConfigError(f"checkpoint must be a path, not {config['checkpoint']!r}")
     if config["checkpoint"] is not None and config["seed"] is None:
         raise ConfigError("a checkpoint needs a fixed seed to resume from, not seed=null")
+    for metric in config["metric"] if isinstance(config["metric"], list) else [config["metric"]]:
+        require_choice("metric", metric, METRICS)
     if config["tracking"]["experiment"] in ("", None):
         raise ConfigError("tracking.experiment needs a name")
 
@@ -193,7 +220,7 @@ def _built(config: Config, group: str, kind: type) -> Any:
     except ConfigError:
         raise
     except (TypeError, ValueError) as error:
-        raise ConfigError(f"{group} {node.get(NAME) or node.get('name') or node[TARGET]}: {error}") from error
+        raise ConfigError(f"{group} {node.get('name') or option_name(node)}: {error}") from error
     if not isinstance(built, kind):
         raise ConfigError(f"{node[TARGET]} must give a {kind.__name__}, not {type(built).__name__}")
     return built
@@ -201,7 +228,7 @@ def _built(config: Config, group: str, kind: type) -> Any:
 
 def _ranker(config: Config) -> Ranker | None:
     node = config["ranker"]
-    if node.get(NAME) != "none":
+    if option_name(node) != "none":
         return _built(config, "ranker", Ranker)
     for key, value in node.items():
         if key not in (NAME, TARGET):

@@ -5,81 +5,75 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import env_override
+from hydra.types import TaskFunction
+from omegaconf import DictConfig
+from threadpoolctl import threadpool_limits
 
-from crblea.experiment.records import FILE_NAME, Record
 from crblea.files import write_atomically
 
 
+@dataclass(frozen=True)
 class Ledger:
     """A file for each job that has ended, and one that tells the others to stop."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        folder.mkdir(parents=True)
+    folder: Path
 
-    def enter(self, number: int, output: Path, failure: str | None) -> None:
-        entry = {"output": str(output), "failure": failure}
-        write_atomically(self._folder / f"{number}.json", json.dumps(entry).encode())
+    def run(self, task: TaskFunction, environment: dict[str, str], config: DictConfig) -> Any:
+        """Run one job, in whichever process the launcher chose, and enter how it ended."""
+        if self._stopped():
+            return None
+        context = HydraConfig.get()
+        try:
+            with self._interrupting(), env_override(environment), threadpool_limits(1):
+                value = task(config)
+        except Exception as error:
+            self.enter(context.job.num, failure=str(error))
+            raise
+        self.enter(context.job.num, output=context.runtime.output_dir, value=value)
+        return value
 
-    def outcome(self, number: int) -> dict[str, Any] | None:
-        file = self._folder / f"{number}.json"
-        return json.loads(file.read_bytes()) if file.exists() else None
+    def enter(self, number: int, **outcome: Any) -> None:
+        write_atomically(self.folder / f"{number}.json", json.dumps(outcome).encode())
 
-    def records(self) -> list[Record]:
-        """Those of the jobs that succeeded, in the sweep's order."""
-        ended = filter(None, map(self.outcome, self._ended()))
-        return [Record.load(Path(each["output"], FILE_NAME)) for each in ended if not each["failure"]]
+    def ended(self) -> list[int]:
+        return sorted(int(file.stem) for file in self.folder.glob("*.json"))
+
+    def outcomes(self) -> dict[int, dict[str, Any]]:
+        return {number: json.loads((self.folder / f"{number}.json").read_bytes()) for number in self.ended()}
 
     def stop(self) -> None:
-        (self._folder / "stop").touch()
+        write_atomically(self.folder / "stop", b"")
 
-    @property
-    def stopped(self) -> bool:
-        return (self._folder / "stop").exists()
+    def _stopped(self) -> bool:
+        return (self.folder / "stop").exists()
 
     @contextmanager
-    def interrupting(self) -> Iterator[None]:
+    def _interrupting(self) -> Iterator[None]:
         """Pass a `stop` on to this process as Ctrl-C, which does not reach other machines by itself."""
-
-        def check() -> bool:
-            if stopped := self.stopped:
-                signal.raise_signal(signal.SIGINT)
-            return stopped
-
         before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         try:
-            with _polling(check, seconds=1.0):
+            with polling(self._stopped, then=lambda: signal.raise_signal(signal.SIGINT)):
                 yield
         finally:
             signal.signal(signal.SIGINT, before)
 
-    @contextmanager
-    def progress_bar(self, total: int) -> Iterator[None]:
-        with tqdm(total=total, unit=" runs", leave=False, disable=None) as bar:
-
-            def update() -> bool:
-                bar.update(len(self._ended()) - bar.n)
-                return False
-
-            with _polling(update, seconds=0.3):
-                yield
-
-    def _ended(self) -> list[int]:
-        return sorted(int(file.stem) for file in self._folder.glob("*.json"))
-
 
 @contextmanager
-def _polling(step: Callable[[], bool], seconds: float) -> Iterator[None]:
-    """Call `step` in the background, until it returns True or the block ends."""
+def polling(step: Callable[[], object], then: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """While the block lasts, call `step` twice a second in the background; `then` follows its first True."""
     over = threading.Event()
 
     def loop() -> None:
-        while not over.wait(seconds) and not step():
-            pass
+        while not over.wait(0.5):
+            if step():
+                then()
+                return
 
     thread = threading.Thread(target=loop, daemon=True)
     thread.start()

@@ -1,8 +1,12 @@
-"""The raw record of one run, and its file format."""
+"""The raw record of one run, with the code that made it, and its file format."""
 
 import json
 import os
+import platform
+import subprocess
 from dataclasses import dataclass, field, fields
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +14,8 @@ from crblea.files import write_atomically
 from crblea.result import Result
 
 FORMAT = {"format": "crblea-record", "version": 1}
-FILE_NAME = "record.json"  # in the output folder of each command-line run
+# The files in the output folder of a run.
+FILE_NAME, ERROR_FILE, PARTIAL_FILE, RANKER_FILE = "record.json", "error.txt", "best_so_far.json", "ranker.pt"
 LABELS = ("problem", "solver", "ranker", "ablation", "seed", "blind", "m", "n")
 METRICS = (
     "acc_upper",
@@ -23,6 +28,7 @@ METRICS = (
     "solved",
     "seconds",
 )
+_PACKAGES = ("crblea", "numpy", "scipy", "numba", "torch", "hydra-core", "mlflow")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,3 +104,22 @@ class Record:
 def solver_title(solver: str) -> str:
     """A solver's name as it is shown to a reader."""
     return "boc (reconstruction)" if solver == "boc" else solver
+
+
+@cache
+def provenance() -> dict[str, str | bool | None]:
+    """The working folder's git commit (None outside a repository), and the versions in use."""
+    commit = _git("rev-parse", "HEAD")
+    return {
+        "git_commit": commit,
+        "git_dirty": commit and bool(_git("--no-optional-locks", "status", "--porcelain", "-uno")),
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in _PACKAGES},
+    }
+
+
+def _git(*arguments: str) -> str | None:
+    try:
+        return subprocess.check_output(["git", *arguments], stderr=subprocess.DEVNULL).decode().strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None

@@ -1,18 +1,20 @@
-"""How Hydra reads our config folder and the user's.
-
-A YAML file names a `_target_` and little else. The rest is filled in from the code, so that a default lives
-in one place and every setting is open to a plain override.
-"""
+"""How Hydra reads our config folder and the user's: as usual, but with a `_target_`'s defaults filled in."""
 
 import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import yaml
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.object_type import ObjectType
-from hydra.plugins.config_source import ConfigResult
-from omegaconf import DictConfig, OmegaConf
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from omegaconf import OmegaConf
 
 from crblea.benchmarks import SUITES
 from crblea.experiment.targets import NAME, TARGET, ConfigError, defaults, locate
@@ -20,12 +22,10 @@ from crblea.experiment.targets import NAME, TARGET, ConfigError, defaults, locat
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the checkout's conf/ inside the package.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-
-_BENCHMARKS = [name for suite in SUITES.values() for name in suite]
-_BENCHMARK_FILES = {f"problem/{name}.yaml".lower(): name for name in _BENCHMARKS}
+_BENCHMARKS = {f"problem/{name}".lower(): name for suite in SUITES.values() for name in suite}
 
 
-class Source(FileConfigSource):
+class Source(ConfigSource):
     """A folder of YAML files. Ours also offers each benchmark that has no file of its own."""
 
     @staticmethod
@@ -33,39 +33,70 @@ class Source(FileConfigSource):
         return "crblea"
 
     def load_config(self, config_path: str) -> ConfigResult:
-        relative = self._normalize_file_name(config_path)
-        file = Path(self.path, relative)
-        if name := self._benchmark(relative):
-            text = f"{TARGET}: crblea.benchmark\nname: {name}"
-        else:
-            text = _read(file)
+        file, group = self._file(config_path), config_path.rpartition("/")[0].partition("/")[0]
+        benchmark = f"{TARGET}: crblea.benchmark\nname: {self._benchmark(config_path)}"
+        text = _read(file) if file.is_file() else benchmark
         try:
-            config = OmegaConf.create(text)
+            written = OmegaConf.to_container(OmegaConf.create(text))
         except yaml.YAMLError as error:
             raise ConfigError(f"{file} is not valid YAML: {error}") from None
-        group = relative.partition("/")[0]
-        if group in ("problem", "solver", "ranker"):
-            if not isinstance(config, DictConfig):
+        header = re.match(r"\s*#\s*@package\s+(\S+)", text)
+        if group in ("problem", "solver", "ranker") and not (header and header[1] == "_global_"):
+            if not isinstance(written, dict):
                 raise ConfigError(f"{file} must hold keys and values, such as `{TARGET}: my_module.MyClass`")
-            config = OmegaConf.create(_completed(group, file.stem, OmegaConf.to_container(config)))
-        return ConfigResult(self.provider, self.full_path(), config, self._get_header_dict(text))
+            written = _completed(group, file.stem, written)
+        config = OmegaConf.create(written)
+        return ConfigResult(self.provider, self.full_path(), config, {"package": header and header[1]})
+
+    def available(self) -> bool:
+        return self.is_group("")
+
+    def is_group(self, config_path: str) -> bool:
+        return Path(self.path, config_path).is_dir()
 
     def is_config(self, config_path: str) -> bool:
-        relative = self._normalize_file_name(config_path)
-        return super().is_config(relative) or self._benchmark(relative) is not None
+        return self._file(config_path).is_file() or self._benchmark(config_path) is not None
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
-        found = super().list(config_path, results_filter)
-        if Path(self.path, config_path) == CONF / "problem" and results_filter != ObjectType.GROUP:
-            return sorted({*found, *_BENCHMARKS})
-        return found
+        folder = Path(self.path, config_path)
+        groups = {each.name for each in folder.iterdir() if each.is_dir()}
+        configs = {each.stem for each in folder.glob("*.yaml")}
+        configs.update(_BENCHMARKS.values() if folder == CONF / "problem" else ())
+        return sorted(
+            {ObjectType.GROUP: groups, ObjectType.CONFIG: configs, None: groups | configs}[results_filter]
+        )
 
-    def _benchmark(self, relative: str) -> str | None:
-        fileless = Path(self.path) == CONF and not (CONF / relative).is_file()
-        return _BENCHMARK_FILES.get(relative.lower()) if fileless else None
+    def _file(self, config_path: str) -> Path:
+        return Path(self.path, config_path.removesuffix(".yaml") + ".yaml")
+
+    def _benchmark(self, config_path: str) -> str | None:
+        return _BENCHMARKS.get(config_path.lower()) if Path(self.path) == CONF else None
 
 
-def _completed(group: str, name: str, written: Any) -> dict[str, Any]:
+class Folders(SearchPathPlugin):
+    paths: ClassVar[list[Path]] = []
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for path in self.paths:
+            search_path.prepend("crblea", f"{Source.scheme()}://{path}", SearchPathQuery(provider="main"))
+
+
+@contextmanager
+def searching(first: str | None = None, last: str | os.PathLike[str] | None = None) -> Iterator[None]:
+    """Have Hydra read our folder through `Source`, between two of the user's."""
+    paths = [Path(os.fsdecode(each)).expanduser().absolute() for each in (first, CONF, last) if each]
+    if absent := [path for path in paths if not path.is_dir()]:
+        raise ConfigError(f"the config folder {absent[0]} does not exist")
+    Plugins.instance().register(Source)
+    Plugins.instance().register(Folders)
+    Folders.paths = paths
+    try:
+        yield
+    finally:
+        Folders.paths = []  # the process may go on to a Hydra application of its own
+
+
+def _completed(group: str, name: str, written: dict[Any, Any]) -> dict[str, Any]:
     filled: dict[str, Any] = {} if group == "problem" else {NAME: name}
     if written.get(TARGET):
         target = locate(written[TARGET])

@@ -1,155 +1,183 @@
-"""A sweep: check every job, hand them to Hydra's launcher, follow them, and print the medians."""
+"""What a sweep adds to Hydra's: jobs are checked first, one failure spares the rest, and a table ends it."""
 
 import os
 import re
 import sys
 import uuid
-from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
-from hydra.core.utils import env_override
+from hydra.core.utils import JobReturn, JobStatus
 from hydra.plugins.launcher import Launcher
-from hydra.types import HydraContext, RunMode
-from joblib.externals.loky.process_executor import TerminatedWorkerError
-from omegaconf import DictConfig, OmegaConf
-from threadpoolctl import threadpool_limits
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig
+from tqdm import tqdm
 
-from crblea.experiment.configs import Config, compose, load, loader, resolved, short_errors
-from crblea.experiment.job import ERROR_FILE, Job, check_keys, run
-from crblea.experiment.ledger import Ledger
-from crblea.experiment.medians import medians_table
+from crblea.experiment.configs import preview
+from crblea.experiment.job import Job, RunFailed
+from crblea.experiment.ledger import Ledger, polling
+from crblea.experiment.names import medians_table
+from crblea.experiment.records import FILE_NAME, Record
 from crblea.experiment.targets import ConfigError
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_FAILURES_SHOWN = 10
+_JOBS_LISTED = 10
 
 
-def sweep(overrides: list[str], config_dir: str | None) -> int:
-    """Run every combination, and return the exit status."""
-    source = loader(config_dir)
-    config = load(source, [*overrides, "hydra.mode=MULTIRUN"], RunMode.MULTIRUN)
-    jobs = _combinations(source, config)
-    experiments = _check([compose(job, config_dir) for job in jobs])
-
-    folder = Path(config.hydra.sweep.dir).absolute()
-    name = re.sub(r"[^\w/.-]", "_", "/".join(folder.parts[-2:]))  # it goes into a search query
-    _connect(experiments, name)
-    ledger = Ledger(folder / ".jobs" / uuid.uuid4().hex)
-    OmegaConf.save(config, folder / "multirun.yaml")
-    os.environ.update(_ONE_THREAD)
-    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    if config.hydra.runtime.choices["hydra/launcher"] == "ray_local":
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system, this keeps Ray on loopback
-    context = HydraContext(source, Callbacks(config))
-    # Ray's workers inherit the cluster's environment, not ours.
-    environment = {name: value for name, value in os.environ.items() if name == "MLFLOW_TRACKING_URI"}
-    task = partial(_job, ledger=ledger, environment=environment, tags={"sweep": name})
-    launcher = Plugins.instance().instantiate_launcher(context, task, config)
-    context.callbacks.on_multirun_start(config=config)
-    try:
-        with ledger.progress_bar(len(jobs)):
-            _launch(launcher, jobs, ledger)
-    except KeyboardInterrupt:
-        ledger.stop()
-        raise
-    except Exception as error:  # such as a job that Slurm cancelled; the others keep their records
-        print(f"error: the launcher failed: {type(error).__name__}: {error}", file=sys.stderr)
-    finally:
-        records = ledger.records()
-        print(medians_table(records))
-        print(f"{len(records)} of {len(jobs)} runs finished. Saved in {folder}")
-        for url in _connect(experiments, name):
-            print(f"Compare them in `mlflow ui`: {url}")
-    context.callbacks.on_multirun_end(config=config)
-    return _report_failures(jobs, ledger)
+def sweep_name(context: Any) -> str:
+    """The sweep's MLflow tag, which has to fit in a search query."""
+    return re.sub(r"[^\w/.-]", "_", "/".join(Path(context.runtime.cwd, context.sweep.dir).parts[-2:]))
 
 
-def _combinations(source: ConfigLoaderImpl, config: DictConfig) -> list[list[str]]:
-    """Each job's overrides. Hydra's sweeper would then compose every job's config anew, which is slow."""
-    if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
-        raise ConfigError("only hydra/sweeper=basic is supported")
-    written: Any = OmegaConf.to_container(config.hydra)  # unresolved: ${seed} differs from job to job
-    listed = [f"{key}={values}" for key, values in (written["sweeper"]["params"] or {}).items()]
-    with short_errors():
-        parsed = OverridesParser.create(source).parse_overrides([*listed, *written["overrides"]["task"]])
-        jobs = BasicSweeper.split_arguments(parsed, None)[0]
-    if not jobs:
-        raise ConfigError("the sweep is empty: one of its ranges has no values")
-    return jobs
+class Sweep(Launcher):
+    """Stands between the user's sweeper and their launcher, and so sees each batch of jobs."""
 
+    current: ClassVar["Sweep | None"] = None
+    _chosen: ClassVar[DictConfig]
 
-def _check(configs: list[Config]) -> set[str]:
-    """Refuse a mistake in any job before the first one starts. Returns their MLflow experiments."""
-    for config in {repr(each | {"seed": 0}): each for each in configs}.values():
-        Job.of(config)
-    for config in {repr(each["seed"]): each for each in configs}.values():
-        check_keys(config)
-    for path, count in Counter(each["checkpoint"] for each in configs).items():
-        if path is not None and count > 1:
-            raise ConfigError(
-                f"{count} runs would share the checkpoint {path}; "
-                "give each its own, as in 'checkpoint=checkpoints/${seed}.jsonl'"
-            )
-    return {str(each["tracking"]["experiment"]) for each in configs if each["tracking"]["enabled"]}
+    @classmethod
+    def wrap_launcher(cls, config: DictConfig) -> None:
+        Plugins.instance().register(cls)
+        cls._chosen, config.hydra.launcher = config.hydra.launcher, {"_target_": f"{cls.__module__}.Sweep"}
 
+    def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
+        config.hydra.launcher = self._chosen
+        self._config, self._loader = config, hydra_context.config_loader
+        self._folder = Path(config.hydra.sweep.dir).absolute()
+        self._new_folders = [each for each in (self._folder, *self._folder.parents) if not each.exists()]
+        self._ledger = Ledger(self._folder / ".jobs" / uuid.uuid4().hex)
+        self._jobs: dict[int, Sequence[str]] = {}
+        self._checkpoints: set[str] = set()
+        self._experiments: set[str] = set()
+        os.environ.update(_ONE_THREAD)
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        if config.hydra.runtime.choices["hydra/launcher"] == "ray_local":
+            os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system, this keeps Ray on loopback
+        # Ray's workers inherit the cluster's environment, not ours.
+        environment = {name: value for name, value in os.environ.items() if name == "MLFLOW_TRACKING_URI"}
+        task = partial(self._ledger.run, task_function, environment)
+        self._launcher = Plugins.instance().instantiate_launcher(hydra_context, task, config)
+        type(self).current = self
 
-def _connect(experiments: set[str], name: str) -> list[str]:
-    """Make sure that MLflow answers and has no dead worker's run as RUNNING. Returns the sweep's pages."""
-    if not experiments:
-        return []
-    from crblea.experiment.mlflow_store import close_abandoned, comparison_url, connect
-
-    for experiment in experiments:
-        close_abandoned(*connect(experiment))
-    return [comparison_url(experiment, name) for experiment in sorted(experiments)]
-
-
-def _launch(launcher: Launcher, jobs: list[list[str]], ledger: Ledger) -> None:
-    """A worker that crashes takes joblib's whole pool with it, so the other jobs go on in a new one."""
-    batches = [list(range(len(jobs)))]
-    while batches:
-        batch = batches.pop(0)
+    def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
+        jobs = dict(enumerate(job_overrides, initial_job_idx))
+        self._check(jobs)
+        self._jobs |= jobs
+        bar = tqdm(total=len(self._jobs), unit=" runs", leave=False, disable=None)
         try:
-            launcher.launch([jobs[number] for number in batch], initial_job_idx=batch[0])
-        except TerminatedWorkerError:
-            left = [number for number in batch if ledger.outcome(number) is None]
-            if len(batch) > 1 and left:
-                # The first is the likeliest cause, so it goes alone. A batch is numbered without gaps.
-                spans = groupby(enumerate(left[1:]), key=lambda pair: pair[1] - pair[0])
-                batches += [left[:1], *([number for _, number in span] for _, span in spans)]
+            with bar, polling(lambda: bar.update(len(self._ledger.ended()) - bar.n) and None):
+                returns = self._launch(list(jobs))
+        except KeyboardInterrupt:
+            self._ledger.stop()
+            raise
+        except Exception as error:  # such as a job that Slurm cancelled, while the others go on
+            raise RunFailed(f"the launcher failed: {type(error).__name__}: {error}") from error
+        if self._config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+            return []  # its only use for them is to raise the first failure
+        outcomes = self._ledger.outcomes()
+        return [returns.get(number) or _as_return(job, outcomes[number]) for number, job in jobs.items()]
+
+    def summarise(self, status: int) -> int:
+        """Print the table and the failures, and return the exit status that they call for."""
+        if not self._jobs:  # a sweep that was refused leaves nothing behind
+            with suppress(OSError):
+                for folder in self._new_folders:
+                    (self._folder / "multirun.yaml").unlink(missing_ok=True)
+                    folder.rmdir()
+            return 0
+        outcomes = self._ledger.outcomes()
+        records = [
+            Record.load(Path(each["output"], FILE_NAME)) for each in outcomes.values() if "output" in each
+        ]
+        if records:
+            print(medians_table(records))
+        print(f"{len(records)} of {len(self._jobs)} runs finished. Saved in {self._folder}")
+        for url in self._pages():
+            print(f"Compare them in `mlflow ui`: {url}")
+        failed = [number for number, each in outcomes.items() if "failure" in each]
+        for number in failed[:_JOBS_LISTED]:
+            print(
+                f"failed: {' '.join(self._jobs[number])}\n    {outcomes[number]['failure']}", file=sys.stderr
+            )
+        if len(failed) > _JOBS_LISTED:
+            print(f"... and {len(failed) - _JOBS_LISTED} more", file=sys.stderr)
+        if status == 1 and (left := len(self._jobs) - len(outcomes)):
+            print(f"{left} had not ended. Any that are still running will save their records there too.")
+        return 1 if failed else 0
+
+    def _check(self, jobs: dict[int, Sequence[str]]) -> None:
+        """Refuse a mistake in any job before the first one starts."""
+        if not jobs:
+            raise ConfigError("the sweep is empty: one of its ranges has no values")
+        sound = set()  # composing takes as long as a small run, so one seed stands for the others
+        for number, job in jobs.items():
+            if (setting := tuple(each for each in job if not re.fullmatch(r"seed=\d+", each))) in sound:
+                continue
+            composed = self._loader.load_sweep_config(self._config, list(job))
+            for part in ("sweeper", "launcher", "callbacks"):
+                if str(composed.hydra[part]) != str(self._config.hydra[part]):
+                    raise ConfigError(
+                        f"{' '.join(job)} changes hydra.{part}, which Hydra reads once for the whole sweep; "
+                        "give each such preset a command of its own"
+                    )
+            config = Job.of(preview(composed, number)).config
+            if config["tracking"]["enabled"]:
+                self._experiments.add(str(config["tracking"]["experiment"]))
+            if config["checkpoint"] is None:
+                sound.add(setting)
+            elif (
+                path := os.path.realpath(os.path.expanduser(config["checkpoint"]))
+            ) not in self._checkpoints:
+                self._checkpoints.add(path)
+            else:
+                raise ConfigError(
+                    f"several runs would share the checkpoint {config['checkpoint']}; "
+                    "give each its own, as in 'checkpoint=checkpoints/${seed}.jsonl'"
+                )
+        if not self._jobs:
+            self._pages()
+
+    def _pages(self) -> list[str]:
+        """The sweep's pages in MLflow, which has to answer and to show no dead worker's run as RUNNING."""
+        if not self._experiments:
+            return []
+        from crblea.experiment.mlflow_store import close_abandoned, comparison_url, connect
+
+        for experiment in self._experiments:
+            close_abandoned(*connect(experiment))
+        return [comparison_url(each, sweep_name(self._config.hydra)) for each in sorted(self._experiments)]
+
+    def _launch(self, numbers: list[int]) -> dict[int, JobReturn]:
+        """A worker that crashes takes joblib's whole pool with it, so the other jobs go on in a new one."""
+        batches, returns = [numbers], dict[int, JobReturn]()
+        while batches:
+            batch = batches.pop(0)
+            try:
+                returns |= zip(
+                    batch, self._launcher.launch([self._jobs[n] for n in batch], batch[0]), strict=False
+                )
+            except BrokenExecutor:
+                if len(batch) > 1 and (left := sorted(set(batch) - set(self._ledger.ended()))):
+                    # The first is the likeliest cause, so it goes alone. A batch is numbered without gaps.
+                    spans = groupby(enumerate(left[1:]), key=lambda pair: pair[1] - pair[0])
+                    batches += [left[:1], *([number for _, number in span] for _, span in spans)]
+        for number in set(numbers) - set(self._ledger.ended()):
+            self._ledger.enter(
+                number, failure="it left no record: its process died, or it does not share this folder"
+            )
+        return returns
 
 
-def _job(config: DictConfig, ledger: Ledger, environment: dict[str, str], tags: dict[str, str]) -> None:
-    """One job, in whichever process the launcher chose."""
-    if ledger.stopped:
-        return
-    hydra = HydraConfig.get()
-    folder, failure = Path(hydra.runtime.output_dir), None
-    try:
-        with ledger.interrupting(), env_override(environment), threadpool_limits(1):
-            run(resolved(config), folder=folder, tags=tags)
-    except (Exception, SystemExit) as error:
-        failure = f"{type(error).__name__}: {error}\n    See {folder / ERROR_FILE}"
-    ledger.enter(hydra.job.num, folder, failure)
-
-
-def _report_failures(jobs: list[list[str]], ledger: Ledger) -> int:
-    lost = {"failure": "it left no record: its process died, or it does not share this folder"}
-    outcomes = [(job, ledger.outcome(number) or lost) for number, job in enumerate(jobs)]
-    failures = [
-        f"failed: {' '.join(job)}\n    {each['failure']}" for job, each in outcomes if each["failure"]
-    ]
-    for failure in failures[:_FAILURES_SHOWN]:
-        print(failure, file=sys.stderr)
-    if len(failures) > _FAILURES_SHOWN:
-        print(f"... and {len(failures) - _FAILURES_SHOWN} more", file=sys.stderr)
-    return 1 if failures else 0
+def _as_return(job: Sequence[str], outcome: dict[str, Any]) -> JobReturn:
+    """For a job whose own was lost with its pool."""
+    returned = JobReturn(
+        overrides=job, status=JobStatus.FAILED if "failure" in outcome else JobStatus.COMPLETED
+    )
+    returned.return_value = RunFailed(outcome["failure"]) if "failure" in outcome else outcome["value"]
+    return returned

@@ -6,7 +6,8 @@ import sys
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from hydra.utils import get_object
+from hydra.errors import InstantiationException
+from hydra.utils import get_object, instantiate
 
 from crblea.settings import require_choice
 
@@ -15,6 +16,11 @@ TARGET, NAME = "_target_", "_name_"
 
 class ConfigError(ValueError):
     """A mistake in a config or an override. The message is all that the user needs."""
+
+
+def option_name(node: dict[str, Any]) -> str:
+    """The name of the YAML file that a node came from, or else of its class."""
+    return node.get(NAME) or str(node.get(TARGET) or "none").rpartition(".")[2]
 
 
 def locate(target: str) -> Any:
@@ -36,22 +42,30 @@ def defaults(target: Any) -> dict[str, Any]:
 
 
 def build(node: dict[str, Any]) -> Any:
-    """Call the node's target with its other keys. Nodes among them are built first."""
+    """`instantiate`, with the target's own error if it raises one."""
+    try:
+        return instantiate(_prepared(node), _convert_="all")
+    except InstantiationException as error:
+        cause = error.__cause__ or error
+        raise (
+            cause if isinstance(cause, TypeError | ValueError) else ValueError(repr(cause))
+        ) from cause.__cause__
+
+
+def _prepared(node: Any) -> Any:
+    """The node without its name, with its keys checked, and with a tuple wherever the default is one."""
+    if not isinstance(node, dict) or TARGET not in node:
+        return node
     target = locate(node[TARGET])
     known = dict(_arguments(target))
     takes_any = any(each.kind is each.VAR_KEYWORD for each in inspect.signature(target).parameters.values())
-    arguments = {}
-    for key, value in node.items():
-        if key in (TARGET, NAME):
-            continue
-        if not takes_any:
+    prepared = {key: _prepared(value) for key, value in node.items() if key != NAME}
+    for key, value in prepared.items():
+        if not takes_any and not key.startswith("_"):
             require_choice("key", key, known)
-        if isinstance(value, dict) and TARGET in value:
-            value = build(value)
-        elif isinstance(value, list) and isinstance(known.get(key), tuple):
-            value = tuple(value)
-        arguments[key] = value
-    return target(**arguments)
+        if isinstance(value, list) and isinstance(known.get(key), tuple):
+            prepared[key] = {TARGET: "builtins.tuple", "_args_": [value]}
+    return prepared
 
 
 def _arguments(target: Any) -> list[tuple[str, Any]]:
