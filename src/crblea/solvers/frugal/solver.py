@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from crblea.followers.check import beats
 from crblea.followers.follower import Follower
+from crblea.followers.given import Given
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.leaders.memory import Memory
@@ -15,6 +16,7 @@ from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
+from crblea.solvers.frugal.replies import ReplySearch
 from crblea.solvers.frugal.restarts import Restarts
 
 _PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
@@ -45,14 +47,24 @@ class Frugal(Solver):
         require_flags(descent=self.descent, audits=self.audits, screening=self.screening)
 
     def solve(self, run: Run, ranker: Ranker | None) -> str:
-        return run.evaluator.drive(self._search(run, ranker))
+        search = self._over_replies if run.evaluator.has_respond else self._search
+        return run.evaluator.drive(search(run, ranker))
+
+    def _scout(self, run: Run, leader: Leader, ranker: Ranker | None) -> Scout:
+        memory = Memory()
+        selector = Screening(run, memory) if self.screening else Selector()
+        return Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
+
+    def _over_replies(self, run: Run, ranker: Ranker | None) -> Search[str]:
+        follower = Follower(run.lower_box, run.rng, Given(run.evaluator.has_lower_functions))
+        run.follower_kind = follower.method.kind
+        scout = self._scout(run, Leader(run.upper_box, follower), ranker)
+        return ReplySearch(scout, self.patience, self.descent).search(run.first_choices[-1])
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
         leader, first = yield from _first_position(run)
-        memory = Memory()
-        memory.add(first.x, first.answer)
-        selector = Screening(run, memory) if self.screening else Selector()
-        scout = Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
+        scout = self._scout(run, leader, ranker)
+        scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
         restarts = Restarts(judge)
 

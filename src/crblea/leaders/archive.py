@@ -1,0 +1,51 @@
+"""Every position visited so far."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crblea.followers.position import Position
+from crblea.numerics import Array
+
+
+class Archive:
+    """`positions` are those at which the follower had an answer, in order; `xu` and `xl` stack them."""
+
+    def __init__(self) -> None:
+        self.positions: list[Position] = []
+        self._all: dict[bytes, Position] = {}
+        self._z = np.empty((0, 0))  # the joint vectors, with room for more
+        self._m = 0
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def __iter__(self) -> Iterator[Position]:
+        """All positions, also those without an answer."""
+        return iter(self._all.values())
+
+    @property
+    def xu(self) -> Array:
+        return self._z[: len(self.positions), : self._m]
+
+    @property
+    def xl(self) -> Array:
+        return self._z[: len(self.positions), self._m :]
+
+    def get(self, xu: Array) -> Position | None:
+        return self._all.get(xu.tobytes())
+
+    def add(self, here: Position) -> None:
+        here = here._replace(answer=here.answer._replace(hessian=None))  # which would fill the memory
+        self._all[here.x.tobytes()] = here
+        if here.answer.point.violation or here.upper.failed:
+            return
+        if (count := len(self.positions)) == len(self._z):
+            self._z, self._m = np.resize(self._z, (2 * count + 1, len(here.z))), len(here.x)
+        self._z[count] = here.z
+        self.positions.append(here)
+
+    def nearest(self, xu: Array, count: int) -> Array:
+        """The indices of so many `positions`, the nearest to xu first."""
+        offsets = self.xu - xu
+        return np.argsort(np.vecdot(offsets, offsets), kind="stable")[:count]

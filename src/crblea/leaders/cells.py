@@ -1,0 +1,127 @@
+"""For a reply that jumps between options and is constant in between, as when the leader sets an LP's prices.
+
+The choices of xu that get one reply form its cell, and the best of them lies on the cell's edge. The edge is
+predicted from the follower's `Preferences`. A visit just inside it either improves on the best so far, or
+meets another reply, which moves the predicted edge.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crblea.followers.check import beats
+from crblea.followers.position import Position
+from crblea.leaders.move import End, Move, Outlook, Watcher
+from crblea.leaders.preferences import NotAffine, Preferences, same_reply
+from crblea.leaders.scout import Scout
+from crblea.numerics import Array
+from crblea.numerics.quadratic import Quadratic
+from crblea.numerics.searches import Search
+
+_NUDGE = 1e-4  # a step that seldom leaves a cell, and that a continuous reply shows
+_NEGLIGIBLE = 1e-6  # a gain in F that is not worth a visit
+_MARGIN = 2  # standard deviations by which to stay inside a predicted edge
+_KEPT_GAIN = 0.5  # the share of the promised gain that the margin must leave
+_DRAWS = 3  # from the belief, to look for a gain that its mean does not show
+_PROXIMITY = 1e-4  # a curvature small enough to leave an LP's solution as it is, and make it unique
+
+
+class Cells(Move):
+    def __init__(self, scout: Scout) -> None:
+        self.scout, self.rng = scout, scout.run.rng
+        self.free = np.flatnonzero(scout.leader.box.steps == 0)
+        self._learnt: dict[bytes, Preferences] = {}  # for each choice of the leader's integers
+        self.applies: bool | None = None  # until it has been tried
+
+    def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
+        here = start.position
+        if self.applies is False or here.upper.failed or not (yield from self._is_constant(here)):
+            return start
+        try:
+            end = yield from self._search(here, watch)
+        except NotAffine:
+            end = start
+        self.applies = end is not start and end.status != "stuck"
+        return end
+
+    def _is_constant(self, here: Position) -> Search[bool]:
+        if self.applies or not self.scout.region.directions.size:
+            return bool(self.applies)
+        for _ in range(2):  # the first may cross an edge
+            step = (
+                _NUDGE
+                * self.scout.region.directions
+                @ self.rng.normal(size=self.scout.region.directions.shape[1])
+            )
+            before, here = here, (yield from self.scout.visit(self.scout.region.project(here.x + step)))
+            if not here.upper.failed and same_reply(before.answer.x, here.answer.x):
+                return True
+        return False
+
+    def _search(self, best: Position, watch: Watcher) -> Search[End]:
+        preferences, met = yield from self._preferences(best)
+        met[own := (yield from preferences.option(best))] = best
+        idle = 0
+        while not preferences.belief.contradicted:
+            aims = self._aims(preferences, best, own, met)
+            xu = next((each for each in aims if self.scout.archive.get(each) is None), None)
+            if xu is None or idle > 10 + 2 * len(self.free):
+                return End(best, "converged")
+            trial = yield from self.scout.visit(xu)
+            idle = 0 if beats(trial, best, _NEGLIGIBLE) else idle + 1
+            if trial.upper.failed:
+                break
+            met[option := (yield from preferences.option(trial))] = trial
+            if trial.standing < best.standing:
+                best, own = trial, option
+                if watch(best, Outlook(best.z, np.inf)):
+                    return End(best, "abandoned")
+        return End(best, "stuck")
+
+    def _preferences(self, here: Position) -> Search[tuple[Preferences, dict[int, Position]]]:
+        """Those for these integers. New ones learn from the archive, and come with a visit of each option."""
+        whole, met = self.scout.leader.box.steps > 0, {}
+        if (key := here.x[whole].tobytes()) not in self._learnt:
+            knows_f = self.scout.run.evaluator.has_lower_functions
+            self._learnt[key] = Preferences(self.free, knows_f, len(here.answer.x), self.rng)
+            for each in [each for each in self.scout.archive.positions if each.x[whole].tobytes() == key]:
+                met[(yield from self._learnt[key].option(each))] = each
+        return self._learnt[key], met
+
+    def _aims(
+        self, preferences: Preferences, best: Position, own: int, met: dict[int, Position]
+    ) -> Iterator[Array]:
+        """Choices that promise a gain: in the best's own cell first. An option without one leaves `met`."""
+        belief, bar = preferences.belief, np.inf if best.violation else best.F - _NEGLIGIBLE
+        others = sorted(met.items(), key=lambda each: each[1].standing)
+        for option, near in [(own, best), *others]:
+            for draw in range(1 + _DRAWS):
+                unknowns = belief.mean + bool(draw) * belief.root @ self.rng.normal(size=len(belief.mean))
+                if (xu := self._inside_edge(preferences, unknowns, option, near, bar)) is not None:
+                    yield xu
+            met.pop(option, None)
+
+    def _inside_edge(
+        self, preferences: Preferences, unknowns: Array, option: int, near: Position, bar: float
+    ) -> Array | None:
+        """The best choice in an option's cell, less a margin for what is not known, if its F is below `bar`."""
+        x, costs, axes = near.x[self.free], preferences.costs(unknowns), np.eye(len(self.free))
+        objective, *constraints = preferences.options[option].leader
+        planes = np.vstack([costs[option] - costs, *constraints])
+        rows, room = np.vstack([planes[:, 1:], axes, -axes]), np.r_[-planes @ np.r_[1, x], 1 - x, x]
+        rivals, _ = preferences.savings(np.r_[1, x], np.full(len(costs), option), np.arange(len(costs)))
+        spreads = np.linalg.norm(rivals @ preferences.belief.root, axis=1)
+        spreads = np.pad(spreads, (0, len(room) - len(spreads)))
+        program = Quadratic(objective[1:], _PROXIMITY * (abs(objective[1:]).max() or 1) * axes)
+        edge = program.minimum(rows, room)
+        if edge is None or (gain := bar - objective @ np.r_[1, x + edge.x]) <= 0:
+            return None
+        price = float(edge.multipliers @ spreads)  # of the margin, in F
+        margin = _MARGIN if _MARGIN * price <= (1 - _KEPT_GAIN) * gain else (1 - _KEPT_GAIN) * gain / price
+        for share in (1, 0.3, 0.1, 0):
+            inside = program.minimum(rows, room - share * margin * spreads)
+            if inside is not None and objective @ np.r_[1, x + inside.x] < bar:
+                xu = near.x.copy()
+                xu[self.free] += inside.x
+                return xu.clip(0, 1)
+        return None

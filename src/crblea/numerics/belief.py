@@ -1,0 +1,71 @@
+"""What linear inequalities tell about an unknown vector.
+
+Expectation propagation (Minka, 2001) fits a normal distribution to a normal prior that half-spaces have cut.
+Each half-space is replaced by a normal factor along its row, a site, chosen so that the mean and variance
+along that row are those that the cut itself would leave.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import erfcx
+
+from crblea.numerics import Array
+
+_SWEEPS = 4  # after each observation; the sites of the last one are a close start
+_DAMPING = 0.5  # all sites are updated at once, which overshoots where rows are nearly parallel
+_MOST_CUTS = 200  # that are kept, those nearest to the mean; the rest are implied
+_MOST_SHRINKAGE = 0.99  # of the variance by one cut in one sweep, so that a contradiction stays finite
+_SURPRISE = 4  # standard deviations by which the mean may break a cut
+
+
+class Belief:
+    """The normal distribution of `mean + root @ z`, for a standard normal z.
+
+    Args:
+        slack: By how much an inequality may be wrong.
+    """
+
+    def __init__(self, size: int, slack: float) -> None:
+        self.mean, self.root, self._slack = np.zeros(size), np.eye(size), slack
+        self._rows, self._limits = np.empty((0, size)), np.empty(0)
+        self._sites = np.empty((2, 0))  # their precisions, and their means times those
+
+    @property
+    def contradicted(self) -> bool:
+        return bool((self._room() < -_SURPRISE).any())
+
+    def observe(self, rows: Array, limits: Array, deviations: Array) -> None:
+        """Learn that rows @ x <= limits. The prior is centred on 0, with these standard deviations."""
+        self._rows, self._limits = np.vstack([self._rows, rows]), np.r_[self._limits, limits]
+        kept = np.argsort(self._room(), kind="stable")[:_MOST_CUTS]
+        self._rows, self._limits = self._rows[kept], self._limits[kept]
+        self._sites = np.pad(self._sites, ((0, 0), (0, len(limits))))[:, kept]
+        for _ in range(_SWEEPS):
+            self._combine(deviations)
+            self._sites += _DAMPING * (self._matched_sites() - self._sites)
+        self._combine(deviations)
+
+    def _room(self) -> Array:
+        spread = np.linalg.norm(self._rows @ self.root, axis=1)
+        return (self._limits - self._rows @ self.mean) / (spread + self._slack)
+
+    def _combine(self, deviations: Array) -> None:
+        """The product of the prior and the sites; by QR, since the precisions span many decades."""
+        precisions, shifts = self._sites
+        stacked = np.vstack([np.sqrt(precisions)[:, None] * self._rows, np.diag(1 / deviations)])
+        self.root = solve_triangular(np.linalg.qr(stacked, mode="r"), np.eye(len(deviations)))
+        self.mean = self.root @ (shifts @ (self._rows @ self.root))
+
+    def _matched_sites(self) -> Array:
+        precisions, shifts = self._sites
+        whitened, mean = self._rows @ self.root, self._rows @ self.mean
+        # The cavity is the distribution along a row without that row's own site.
+        variance = np.vecdot(whitened, whitened)
+        variance /= (1 - variance * precisions).clip(min=1 - _MOST_SHRINKAGE)
+        mean += variance * (mean * precisions - shifts)
+        spread = np.sqrt(variance + self._slack**2)
+        room = ((self._limits - mean) / spread).clip(-5 * _SURPRISE, 5 * _SURPRISE)
+        hazard = np.sqrt(2 / np.pi) / erfcx(-room / np.sqrt(2))
+        shrinkage = (hazard * (hazard + room)).clip(0, _MOST_SHRINKAGE)
+        matched = shrinkage / (spread**2 - variance * shrinkage)
+        return np.array([matched, matched * (mean - variance * hazard / spread) - hazard / spread])

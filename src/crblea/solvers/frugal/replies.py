@@ -1,0 +1,116 @@
+"""The search when every reply is exact and dear: local moves, from starts near the best and far from it.
+
+Nothing needs an audit here, so the best position that any move has visited is the elite.
+"""
+
+import numpy as np
+
+from crblea.followers.check import beats
+from crblea.followers.position import Position
+from crblea.leaders.cells import Cells
+from crblea.leaders.evolution import Evolution
+from crblea.leaders.move import End, Outlook
+from crblea.leaders.region import find_region
+from crblea.leaders.scout import Scout
+from crblea.leaders.surrogate import Surrogate
+from crblea.leaders.walk import Walk
+from crblea.numerics import Array, guesses
+from crblea.numerics.searches import Search, together
+from crblea.solvers.frugal.ends import Ends
+
+_WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
+_FINISHING = 1e-3  # the first steps of a move that takes over where a descent is stuck
+_SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
+_ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
+_OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
+_DRAWS = 30
+
+
+class ReplySearch:
+    def __init__(self, scout: Scout, patience: int, descent: bool) -> None:
+        self.scout, self.run, self.rng, self.patience = scout, scout.run, scout.run.rng, patience
+        self.cells, self.surrogate = Cells(scout), Surrogate(scout) if descent else None
+        self.ends = Ends()
+        self._values: list[float] = []  # of F, where each search ended
+        self._starts: list[Array] = []
+        self.elite: Position
+        scout.on_visit = self._offer
+
+    def search(self, xu: Array) -> Search[str]:
+        """From xu, or the nearest allowed choice, until the restarts have lost hope."""
+        run, scout = self.run, self.scout
+        first = yield from scout.visit(xu)
+        if len(first.upper.constraints) and not first.upper.failed:
+            scout.region = yield from find_region(run.upper_box, xu, first.answer.x, self.rng)
+        yield from self._from(xu, _WIDE if run.x0 is None else _NARROW)
+        fruitless = 0
+        while fruitless < self._rounds() and run.within_budget:
+            before = self.elite
+            yield from together(self._from(*start) for start in (self._far(), self._near()))
+            fruitless = 0 if beats(self.elite, before, _SAME_VALUE) else fruitless + 1
+        run.confirmed = fruitless >= self._rounds() and run.searches > 1 and not self.elite.violation
+        return "converged" if fruitless >= self._rounds() else "upper_budget"
+
+    def _rounds(self) -> float:
+        """How many rounds in a row may find nothing better: the more optima there are, the more."""
+        optima = 1 + np.count_nonzero(np.diff(np.sort(self._values)) > _SAME_VALUE)
+        return self.patience * (10 if self.elite.violation else min(optima, 2 + len(self.elite.x)))
+
+    def _far(self) -> tuple[Array, float]:
+        """Far from every start and end so far."""
+        samples = self.rng.random((_DRAWS, len(self.elite.x)))
+        known = np.array([*self._starts, *(each.x for each in self.ends)])
+        return samples[np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1).argmax()], _WIDE
+
+    def _near(self) -> tuple[Array, float]:
+        """The elite with a few variables drawn again, each to a bound as often as not."""
+        xu, m = self.elite.x.copy(), len(self.elite.x)
+        chosen = self.rng.choice(m, min(self.rng.geometric(0.5), m), replace=False)
+        xu[chosen] = np.where(
+            self.rng.random(len(chosen)) < 0.5, self.rng.random(len(chosen)), xu[chosen] < 0.5
+        )
+        return xu, _WIDE / 2
+
+    def _from(self, xu: Array, radius: float) -> Search[None]:
+        start = yield from self.scout.visit(self.scout.region.project(xu))
+        self._starts.append(start.x)
+        end = yield from self._settle(start, radius)
+        if start.upper.failed and not self.run.upper_box.steps.any():
+            return
+        if self.run.upper_box.steps.any():
+            end = yield from Walk(self.scout, self._settle).improve(end, radius, self._watch)
+        if end.status == "stuck" and not beats(self.elite, end.position, _SAME_VALUE):
+            end = yield from Evolution(self.scout).improve(
+                end, _FINISHING if self.surrogate else radius, self._watch
+            )
+        self._close(end)
+
+    def _settle(self, start: Position, radius: float = _WIDE / 2) -> Search[End]:
+        """The continuous variables."""
+        end = End(start, "stuck" if self.scout.region.directions.size else "converged")
+        end = yield from self.cells.improve(end, radius, self._watch)
+        if end.status == "stuck" and self.surrogate:
+            end = yield from self.surrogate.improve(end, radius, self._watch)
+        return end
+
+    def _close(self, end: End) -> None:
+        here = self._attractor(end.position) or end.position
+        if not here.violation:
+            self._values.append(here.F)
+            self.ends.add(here)
+        self.run.searches = sum(value < self.elite.F + _SAME_VALUE for value in self._values)
+
+    def _attractor(self, here: Position) -> Position | None:
+        close = (end for end in self.ends if abs(end.x - here.x).max() < _ATTRACTION)
+        return next((end for end in close if end.standing <= here.standing), None)
+
+    def _watch(self, here: Position, outlook: Outlook) -> bool:
+        hopeless = (
+            not self.elite.violation and here.F - _OPTIMISM * outlook.change > self.elite.F + _SAME_VALUE
+        )
+        return bool(self.ends) and (hopeless or self._attractor(here) is not None)
+
+    def _offer(self, here: Position) -> None:
+        if len(self.scout.archive) == 1 or here.standing < self.elite.standing:
+            self.elite, self._solution = here, self.scout.leader.solution(here)
+        self.run.report(self._solution)
