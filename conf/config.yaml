@@ -9,7 +9,10 @@ defaults:
   - override hydra/hydra_logging: none
 
 seed: 0
-max_evals: null # a cap on both levels together
+x0: null # an xu to start from, as [1,2] or {price:1,capacity:2}
+max_evals: null # a cap on the evaluations of both levels together
+max_solves: null # a cap on the calls of respond; null: 400 a leader's variable, at most 4,000
+max_time: null # a cap in seconds
 workers: 1 # processes that evaluate one run's functions
 checkpoint: null # a file that logs every evaluation, to resume from
 verify: null # check the final answer's follower; null: only if no optimum is known
@@ -41,7 +44,8 @@ hydra:
         python -m crblea problem=smd10 solver=bl_cmaes ranker=none seed=3
         python -m crblea problem=smd10 +ablation=v2 -m 'seed=range(21)'
         python -m crblea +experiment=quick
-        python -m crblea problem=file problem.path=my_problem.py
+        python -m crblea problem=file problem.path=my_problem.py solver=frugal
+        python -m crblea --log multirun/DATE/TIME    # log saved records that MLflow lacks
 
       == Groups (group=option) ==
       $APP_CONFIG_GROUPS

@@ -27,7 +27,7 @@ def command(workdir, capsys):
     from crblea.experiment.cli import main
 
     def call(*arguments):
-        status = main([*arguments, "tracking.enabled=false", "hydra/launcher=basic"])
+        status = main(["tracking.enabled=false", "hydra/launcher=basic", *arguments])
         return status, *capsys.readouterr()
 
     return call

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from crblea import Result, benchmark, minimize
+from crblea import benchmark, minimize
 from crblea.experiment.records import Record
 from crblea.ranking import Contrastive
 
@@ -54,6 +54,12 @@ def test_each_run_of_a_sweep_gets_its_own_checkpoint(command, workdir):
         ("problem=tp1 problem.m=3", ["tp1", "fixed size"]),
         ("seed=abc", ["seed", "abc"]),
         ("seed=null checkpoint=log", ["checkpoint", "seed"]),
+        ("x0=[1,2,3]", ["x0", "2 variables"]),
+        ("max_solves=9", ["max_solves", "respond"]),
+        ("max_time=0", ["max_time"]),
+        ("metric=speed", ["speed", "total_evals"]),
+        ("problem=carbon problem.given=functions", ["one follower", "frugal"]),
+        ("--log .", ["--log takes folders only"]),
         ("blind=maybe", ["blind", "maybe"]),
         ("seed=1,2", ["--multirun"]),
         ("seed=range(3)", ["--multirun"]),
@@ -103,69 +109,14 @@ def test_help_and_cfg_show_the_choices_and_settings(command):
     assert "epochs: 3" in command("ranker.epochs=3", "--cfg", "job")[1]
 
 
-PROBLEM = """\
-# Coût
-from crblea import Level, Optimum, Problem
-
-def counted(level, value):
-    with open(level, "a") as calls:
-        calls.write(".")
-    return value
-
-problem = Problem(
-    Level(lambda xu, xl: counted("upper", (xu[0] - 1) ** 2 + xl[0] ** 2), [(-2, 2)]),
-    Level(lambda xu, xl: counted("lower", (xl[0] - xu[0]) ** 2), [(-2, 2)]),
-    optimum=Optimum(0.5),
-)
-"""
-
-
-@pytest.mark.parametrize("extra", ["blind=false", "blind=true", "-m"])
-def test_a_problem_file_from_windows_is_solved_within_the_counts(command, workdir, extra):
-    file = workdir / "mon problème.py"
-    file.write_text(PROBLEM, encoding="utf-8-sig", newline="\r\n")
-    assert command("problem=file", f"problem.path={file}", "ranker=none", extra)[0] == 0
-    record = Record.load(*workdir.rglob("record.json"))
-    assert record.problem == "mon problème"
-    assert pytest.approx(0.5, abs=1e-3) == record.result.F
-    for level in ("upper", "lower"):
-        assert len((workdir / level).read_text()) == record.metrics[f"{level}_evals"]
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("x = 1", "no crblea.Problem"),
-        ("\nx = 1 / 0", "line 2: ZeroDivisionError"),
-        ("def (", "SyntaxError"),
-        ("from crblea import benchmark\na, b = benchmark('tp1'), benchmark('tp2')", "one of a, b"),
-        ("def problem():\n    return 1 / 0", "line 2: ZeroDivisionError"),
-    ],
-)
-def test_a_faulty_problem_file_is_named(command, workdir, text, words):
-    (workdir / "mine.py").write_text(text)
-    status, _, err = command("problem=file", "problem.path=mine.py")
-    assert status == 2
-    assert "mine.py" in err and words in err
-
-
-def test_each_problem_file_of_a_sweep_imports_its_own_neighbours(command, workdir):
-    for folder, name in (("été", "tp1"), ("hiver", "tp3")):
-        (workdir / folder).mkdir()
-        (workdir / folder / "neighbour.py").write_text(f"NAME = {name!r}")
-        (workdir / folder / "p.py").write_text(
-            "import crblea, neighbour\np = crblea.benchmark(neighbour.NAME)"
-        )
-    assert command("problem=file", "problem.path=été/p.py,hiver/p.py", "ranker=none", "-m")[0] == 0
-    assert [Record.load(file).problem for file in sorted(workdir.rglob("record.json"))] == ["tp1", "tp3"]
-
-
-def test_a_function_that_raises_leaves_its_traceback_and_the_best_so_far(command, workdir):
-    breaking = '        if level == "upper" and calls.tell() > 80:\n            1 / 0\n    return value'
-    (workdir / "mine.py").write_text(PROBLEM.replace("    return value", breaking), encoding="utf-8")
-    status, _, err = command("problem=file", "problem.path=mine.py", "ranker=none", "hydra.run.dir=out")
-    assert status == 1
-    assert "upper level" in err and "Traceback" not in err
-    assert "1 / 0" in (workdir / "out/error.txt").read_text(encoding="utf-8")
-    assert Result.load(workdir / "out/best_so_far.json").stop_reason == "error"
-    assert not (workdir / "out/record.json").exists()
+def test_a_tilde_in_any_path_is_the_home_folder(command, workdir, monkeypatch):
+    home = workdir.with_name("home")
+    (home / "conf/experiment").mkdir(parents=True)
+    (home / "conf/experiment/away.yaml").write_text("# @package _global_\nhydra: {sweep: {dir: ~/sweep}}")
+    (home / "p.py").write_text("import crblea\nproblem = crblea.benchmark('tp1')")
+    monkeypatch.setenv("HOME", str(home))
+    words = ["--config-dir=~/conf", "problem=file", "problem.path=~/p.py", "solver=frugal", "max_evals=40"]
+    assert command(*words, "checkpoint=~/log", "hydra.run.dir=~/run")[0] == 0
+    assert command(*words, "+experiment=away", "-m")[0] == 0
+    assert Record.load("~/run/record.json").problem == Record.load("~/sweep/0/record.json").problem == "tp1"
+    assert (home / "log").exists() and not list(workdir.iterdir())

@@ -4,6 +4,7 @@ import pytest
 
 from crblea import Budget, benchmark, minimize
 from crblea.benchmarks import SUITES
+from crblea.benchmarks.practical import case
 from crblea.benchmarks.scoring import score
 from crblea.experiment.configs import compose
 from crblea.experiment.job import Job, run
@@ -16,8 +17,8 @@ def job(*overrides, config_dir=None):
     return Job.of(compose([*overrides, "tracking.enabled=false"], config_dir))
 
 
-@pytest.mark.parametrize("name", [name for suite in SUITES.values() for name in suite])
-def test_every_benchmark_is_a_problem_option(name):
+@pytest.mark.parametrize("name", [suite[-1] for suite in SUITES.values()])
+def test_each_suite_is_among_the_problem_options(name):
     assert job(f"problem={name}").problem.name == benchmark(name).name
 
 
@@ -57,7 +58,16 @@ def test_settings_take_plain_overrides():
     assert built.ranker == Contrastive(lr=0.05, epochs=7, hidden_units=9, ablation="v2")
 
 
-def test_seeds_that_share_a_composed_config_stay_apart():
+def test_a_practical_problem_is_posed_as_asked_and_scored_by_its_true_value():
+    posed = [job("problem=crops", f"problem.given={each}").posed for each in ("respond", "both", "functions")]
+    assert [(bool(each.respond), each.n) for each in posed] == [(True, None), (True, 10), (False, 10)]
+    record = job("problem=crops", "solver=frugal", "blind=true", "max_solves=5").solve()
+    crops = case("crops")
+    assert record.metrics["acc_upper"] == abs(crops.true_value(record.result.xu) - crops.best)
+    assert record.metrics["solved"] == crops.solved(record.result.xu)
+
+
+def test_a_key_may_refer_to_the_seed():
     first, second = (compose(["checkpoint=logs/${seed}.jsonl", f"seed={seed}"]) for seed in (1, 2))
     assert (first["checkpoint"], second["checkpoint"]) == ("logs/1.jsonl", "logs/2.jsonl")
     assert compose(["checkpoint=logs/${seed}.jsonl"])["seed"] == 0

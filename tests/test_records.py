@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -36,7 +37,7 @@ def test_a_saved_record_holds_the_run_and_repeats_it(record, tmp_path):
         (lambda text: "", "cut off"),
         (lambda text: "[1, 2]", "not a crblea run record"),
         (lambda text: json.dumps(json.loads(text)["result"]), "not a crblea run record"),
-        (lambda text: text.replace('"version": 1', '"version": 2', 1), "newer crblea"),
+        (lambda text: text.replace('"version": 2', '"version": 3', 1), "newer crblea"),
         (lambda text: text.replace('"seconds"', '"other"'), "damaged"),
     ],
 )
@@ -44,6 +45,25 @@ def test_a_bad_file_is_refused_by_name(record, tmp_path, spoil, message):
     (tmp_path / "bad.json").write_text(spoil(record.to_json()))
     with pytest.raises(ValueError, match=f"bad.json.*{message}"):
         Record.load(tmp_path / "bad.json")
+
+
+def test_a_config_of_version_1_runs_again():
+    old = Record.load(Path(__file__).parent / "data/version1/record.json")
+    assert run(old.config | {"max_evals": 500}).labels == old.labels
+
+
+def test_a_record_of_version_2_opens_whole():
+    """Never regenerate this file."""
+    file = Path(__file__).parent / "data/version2/record.json"
+    record, stored = Record.load(file), json.loads(file.read_bytes())
+    written = json.loads(record.to_json())
+    assert (record.metrics["lower_solves"], record.metrics["f"], record.config["max_solves"]) == (
+        12,
+        None,
+        12,
+    )
+    assert all(written[name] == stored[name] for name in stored.keys() - {"version", "result"})
+    assert record.result.xu.tolist() == stored["result"]["xu"]
 
 
 def test_reading_records_needs_none_of_the_heavy_tools():

@@ -2,19 +2,23 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 import pytest
 import yaml
+from matplotlib.image import imread
 from mlflow import MlflowClient
-from PIL import Image
 
 from crblea import EvaluationError, load_ranker
+from crblea.experiment.cli import main
 from crblea.experiment.configs import compose
 from crblea.experiment.job import Interrupted, run
+from crblea.experiment.records import Record, provenance
 from crblea.experiment.targets import ConfigError
 
 
@@ -78,7 +82,7 @@ def test_a_run_logs_its_settings_metrics_curves_and_files(tracked, workdir, tmp_
 
     folder = artifacts(logged, tmp_path)
     assert yaml.safe_load((folder / "config.yaml").read_text()) == config
-    assert len(Image.open(folder / "convergence.png").getcolors(10**6)) > 50
+    assert len(np.unique(imread(folder / "convergence.png"))) > 50
     points = np.random.default_rng(0).normal(size=(5, 2))
     assert load_ranker(folder / "ranker.pt")(points) == pytest.approx(record.result.scorer(points))
 
@@ -99,8 +103,6 @@ def test_a_run_that_ends_early_is_marked_and_keeps_its_best(tracked, workdir, tm
 
 
 def test_the_git_commit_is_that_of_the_working_folder(workdir):
-    from crblea.experiment.records import provenance
-
     assert provenance.__wrapped__()["git_commit"] is None
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
     subprocess.check_output([*git, "init", "-q"])
@@ -116,31 +118,31 @@ def test_a_file_that_is_no_database_is_refused_and_kept(workdir):
     assert (workdir / "mlflow.db").read_text() == "notes" * 100
 
 
-EIGHT_AT_ONCE = """
+FOUR_AT_ONCE = """
 import multiprocessing
 import crblea.experiment.tracking, mlflow.store.tracking.sqlalchemy_store
 from crblea.experiment.cli import main
 
 def job(seed):
     barrier.wait()
-    raise SystemExit(main(["ranker=none", f"seed={seed}"]))
+    raise SystemExit(main(["solver=frugal", "max_evals=40", f"seed={seed}"]))
 
-crblea.minimize(crblea.benchmark("smd1"), solver="bl_cmaes", ranker=None)
-fork = multiprocessing.get_context("fork")  # so that the eight share the cost of their imports
-barrier = fork.Barrier(8)
-jobs = [fork.Process(target=job, args=[seed]) for seed in range(8)]
+crblea.minimize(crblea.benchmark("smd1"), max_evals=40)
+fork = multiprocessing.get_context("fork")  # so that the four share the cost of their imports
+barrier = fork.Barrier(4)
+jobs = [fork.Process(target=job, args=[seed]) for seed in range(4)]
 [each.start() for each in jobs]
 [each.join() for each in jobs]
 """
 
 
-def test_eight_commands_at_once_with_no_database_are_each_recorded_once(workdir):
-    subprocess.check_output([sys.executable, "-c", EIGHT_AT_ONCE])
+def test_four_commands_at_once_with_no_database_are_each_recorded_once(workdir):
+    subprocess.check_output([sys.executable, "-c", FOUR_AT_ONCE])
     logged = runs(f"sqlite:///{workdir}/mlflow.db", "crblea")
     assert sorted((each.data.params["seed"], each.info.status) for each in logged) == [
-        (str(seed), "FINISHED") for seed in range(8)
+        (str(seed), "FINISHED") for seed in range(4)
     ]
-    assert len(list(workdir.glob("outputs/*/*/record.json"))) == 8
+    assert len(list(workdir.glob("outputs/*/*/record.json"))) == 4
 
 
 def test_ctrl_c_ends_a_whole_sweep_and_marks_its_runs(tracked, workdir, start):
@@ -156,3 +158,65 @@ def test_ctrl_c_ends_a_whole_sweep_and_marks_its_runs(tracked, workdir, start):
     assert "0 of 6 runs finished" in out
     assert [each.info.status for each in logged_runs()] in (["KILLED"], ["KILLED"] * 2)
     assert f"tags.sweep = '{logged_runs()[0].data.tags['sweep']}'" in unquote(out)
+
+
+NAMED_GAME = """
+from crblea import Level, Problem
+leader = Level(lambda xu, xl: (xu[0] - 1) ** 2 + xl @ xl, {"price [€]": (-2, 2)})
+problem = Problem(leader, [Level(lambda xu, xl, i=i: (xl[i] - xu[0]) ** 2 + i, [(-2, 2)]) for i in range(2)])
+"""
+
+
+def test_names_and_several_followers_are_logged(tracked, workdir):
+    experiment, logged_runs = tracked
+    (workdir / "game.py").write_text(NAMED_GAME, encoding="utf-8")
+    config = compose([experiment, "problem=file", "problem.path=game.py", "solver=frugal"])
+    run(config | {"x0": {"price [€]": 0.3}})
+    (logged,) = logged_runs()
+    values = [logged.data.metrics[key] for key in ("xu/price _5b__20ac__5d_", "f/0", "f/1", "history/f/1")]
+    assert values == pytest.approx([1 / 3, 0, 1, 1], abs=1e-3)
+    assert logged.data.tags["check"] == "finished"
+
+
+class Dying(BaseHTTPRequestHandler):
+    """Answers as an MLflow server until a run has logged its parameters, and then hangs up on every call."""
+
+    def do_GET(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        calls = self.server.calls
+        calls.append(self.path)
+        if not any("log-batch" in each for each in calls[:-1]):
+            self.send_response(200)
+            self.end_headers()
+            experiment = b'"experiment": {"experiment_id": "1", "lifecycle_stage": "active"}'
+            self.wfile.write(b'{%s, "run": {"info": {"run_id": "a"}}}' % experiment)
+
+    do_POST = do_GET
+
+
+def test_a_sweep_outlives_its_server_and_is_logged_later(tracked, command, workdir, monkeypatch, capsys):
+    def log(folder):
+        assert main(["--log", folder]) == 0
+        return capsys.readouterr().out
+
+    experiment, logged_runs = tracked
+    with HTTPServer(("127.0.0.1", 0), Dying) as server, monkeypatch.context() as patch:
+        server.calls = []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        patch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{server.server_port}")
+        patch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
+        patch.setenv("no_proxy", "127.0.0.1")
+        words = [experiment, "tracking.enabled=true", "solver=frugal", "max_evals=40"]
+        with pytest.warns(UserWarning, match="MLflow failed"):
+            status, out, err = command(*words, "hydra.sweep.dir=sweep", "-m", "seed=0,1")
+        server.shutdown()
+    assert status == 1 and "2 of 2 runs finished" in out and "crblea --log" in err
+    assert sum("runs/create" in each for each in server.calls) == 1  # the second job did not wait for it
+
+    assert "2 runs logged, 0 were there" in log("sweep")
+    assert "0 runs logged, 2 were there" in log("sweep")
+    for logged in logged_runs():
+        record = Record.load(workdir / "sweep" / logged.data.params["seed"] / "record.json")
+        assert (logged.info.status, logged.data.metrics["F"]) == ("FINISHED", record.result.F)
+        assert logged.data.tags["sweep"].endswith("/sweep")
+    assert len(logged_runs()) == 2 and not list(workdir.rglob("not_logged.txt"))

@@ -2,3 +2,4 @@ _target_: crblea.benchmark
 name: smd8 # docs/problems.md describes it
 m: null # the leader's variables; null: 2
 n: null # the follower's variables; null: 3
+given: null # only the practical problems offer a choice

@@ -84,11 +84,7 @@ def minimize(
         # Workers come first, so that they start up while the solver's modules load.
         pool = stack.enter_context(closing(Workers(problem, workers or 1)))
         solver = _solver(solver)
-        if len(problem.followers) > 1 and not solver.solves_games:
-            raise ValueError(
-                f"{type(solver).__name__} solves one follower only. For several, use solver='frugal', "
-                "or give your own solver of their equilibrium: Problem(leader, respond)"
-            )
+        _check_solver(problem, solver)
         ranker = _ranker(solver.default_ranker if ranker == "auto" else ranker)
         log = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint, problem)))
         own_units = problem.paper_protocol and solver.follows_paper_protocol
@@ -115,6 +111,23 @@ def minimize(
         if log and result.stop_reason != "interrupted":
             log.recheck_answer(result.xu, result.xl)
     return replace(result, rechecked_evals=log.rechecked) if log else result
+
+
+def check_arguments(problem: Problem, solver: Solver, **given: Any) -> None:
+    """Raise what `minimize` would for these of its arguments, without calling the problem's functions."""
+    options = {name: given[name] for name in ("seed", "workers", "checkpoint", "verify")}
+    _check_options(problem, callback=None, progress=False, **options)
+    _check_limits(problem, given["max_evals"], given["max_solves"], given["max_time"])
+    _checked_start(problem, given["x0"])
+    _check_solver(problem, solver)
+
+
+def _check_solver(problem: Problem, solver: Solver) -> None:
+    if len(problem.followers) > 1 and not solver.solves_games:
+        raise ValueError(
+            f"{type(solver).__name__} solves one follower only. For several, use solver='frugal', "
+            "or give your own solver of their equilibrium: Problem(leader, respond)"
+        )
 
 
 def _solve(run: Run, solver: Solver, ranker: Ranker | None, own_units: bool, verify: bool) -> Result:

@@ -35,7 +35,7 @@ def score(problem: Problem, result: Result, *, blind: bool = False) -> Score:
         value = practical.true_value(result.xu)
         return Score(np.inf if value is None else abs(value - best.F), None, practical.solved(result.xu))
     acc_upper = abs(result.F - best.F)
-    acc_lower = None if best.f is None else abs(result.f - best.f)
+    acc_lower = None if best.f is None or not problem.followers else float(np.abs(result.f - best.f).max())
     if blind:
         solved = (
             all(_feasible(level, result.xu, result.xl, 1e-6) for level in problem.levels.values())

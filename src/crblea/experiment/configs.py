@@ -20,7 +20,10 @@ from crblea.experiment.targets import ConfigError
 
 Config = dict[str, Any]
 GROUPS = ("problem", "solver", "ranker")
-OPTIONS = ("seed", "max_evals", "workers", "checkpoint", "verify")  # passed on to `minimize`
+# These are passed on to `minimize`.
+OPTIONS = ("seed", "x0", "max_evals", "max_solves", "max_time", "workers", "checkpoint", "verify")
+# These, with their defaults, are missing from the configs in records of version 1.
+LATER_KEYS = {"metric": "F", "x0": None, "max_solves": None, "max_time": None}
 KEYS = (*GROUPS, *OPTIONS, "blind", "metric", "budget", "tracking")
 _ADDED_GROUPS = ("ablation", "experiment")
 _EXTRAS = {"ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm", "optuna": "optuna"}
@@ -85,6 +88,8 @@ def tidied(override: str) -> str:
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise ConfigError(f"expected key=value, not {override!r}")
+    if key in ("hydra.run.dir", "hydra.sweep.dir"):
+        value = re.sub(r"^(['\"]?)(~[^/'\"]*)", lambda found: found[1] + os.path.expanduser(found[2]), value)
     if key in _ADDED_GROUPS:
         key = f"+{key}"
     if (group := key.lstrip("+")) in (*GROUPS, "ablation"):

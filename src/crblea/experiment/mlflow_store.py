@@ -4,7 +4,8 @@ import os
 import shutil
 import socket
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote, urlencode, urlsplit
@@ -14,6 +15,7 @@ from filelock import FileLock
 from hydra.core.utils import env_override
 
 from crblea.experiment.targets import ConfigError
+from crblea.files import as_path
 
 # MLflow reads these as it is imported.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
@@ -24,10 +26,32 @@ import mlflow
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-__all__ = ["Metric", "Param", "RunTag", "close_abandoned", "comparison_url", "connect", "process_tags"]
+__all__ = ["Metric", "Param", "RunTag"]
 
 _SQLITE = "sqlite:///"
-_RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
+# By default MLflow tries a lost server for minutes a call. These give up within about one.
+_PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+
+
+class Unreachable(ConfigError):
+    def __init__(self, why: str) -> None:
+        super().__init__(why)
+        self.why = why
+
+    def __str__(self) -> str:
+        return f"cannot log to MLflow: {self.why}\nCheck MLFLOW_TRACKING_URI, or set tracking.enabled=false."
+
+
+@contextmanager
+def reaching() -> Iterator[None]:
+    """For every call to the store: any fault soon raises `Unreachable`."""
+    try:
+        with env_override({name: os.environ.get(name, value) for name, value in _PATIENCE.items()}):
+            yield
+    except Unreachable:
+        raise
+    except Exception as error:  # each kind of store has its own kinds
+        raise Unreachable(str(error).partition("\n")[0][:400]) from error
 
 
 def connect(experiment: str) -> tuple[mlflow.MlflowClient, str]:
@@ -38,20 +62,13 @@ def connect(experiment: str) -> tuple[mlflow.MlflowClient, str]:
 
 @cache
 def _connect(uri: str, experiment: str, cwd: str) -> tuple[mlflow.MlflowClient, str]:
-    file = Path(cwd, uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) and "?" not in uri else None
-    # By default MLflow retries a server that is not there for minutes.
-    patience = {_RETRIES: os.environ.get(_RETRIES, "2")}
-    try:
-        # Parallel jobs would race to create the schema.
-        with FileLock(f"{file}.lock") if file else env_override(patience):
-            if file and not file.exists():
-                _create(file)
-            client = mlflow.MlflowClient(f"{_SQLITE}{file}" if file else uri)
-            experiment_id = _experiment(client, experiment)
-    except Exception as error:  # each kind of store has its own kinds
-        raise ConfigError(
-            f"cannot log to MLflow: {error}\nCheck MLFLOW_TRACKING_URI, or set tracking.enabled=false."
-        ) from error
+    local = uri.startswith(_SQLITE) and "?" not in uri
+    file = Path(cwd, as_path(uri.removeprefix(_SQLITE))) if local else None
+    with FileLock(f"{file}.lock") if file else nullcontext():  # parallel jobs would race to create the schema
+        if file and not file.exists():
+            _create(file)
+        client = mlflow.MlflowClient(f"{_SQLITE}{file}" if file else uri)
+        experiment_id = _experiment(client, experiment)
     close_abandoned(client, experiment_id)
     return client, experiment_id
 

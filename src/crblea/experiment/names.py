@@ -1,6 +1,8 @@
 """Short names that tell runs apart, and the table that a sweep ends with."""
 
+import re
 from collections import defaultdict
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -8,7 +10,14 @@ from crblea.experiment.configs import Config
 from crblea.experiment.records import Record, solver_title
 from crblea.experiment.targets import NAME, TARGET, defaults, locate, option_name
 
-_COLUMNS = {"F": ".6g", "acc_upper": ".1e", "upper_evals": ",.0f", "total_evals": ",.0f", "seconds": ".2f"}
+_COLUMNS = {
+    "F": ".6g",
+    "acc_upper": ".1e",
+    "lower_solves": ",.0f",
+    "upper_evals": ",.0f",
+    "total_evals": ",.0f",
+    "seconds": ".2f",
+}
 
 
 def run_name(labels: dict[str, Any], config: Config, form: str = "{} {} seed={}") -> str:
@@ -26,7 +35,7 @@ def method_name(config: Config) -> str:
     words = [solver_title(option_name(solver)) + (f"+{option_name(ranker)}" if ranker[TARGET] else "")]
     words += [ranker.get("ablation"), config["blind"] and "blind"]
     words += _changed(solver) + _changed(ranker, "ablation")
-    limits = {key: config[key] for key in ("max_evals", "verify")}
+    limits = {key: config.get(key) for key in ("x0", "max_evals", "max_solves", "max_time", "verify")}
     limits |= {f"budget.{key}": value for key, value in config["budget"].items()}
     words += [f"{key}={value}" for key, value in limits.items() if value is not None]
     return " ".join(filter(None, words))
@@ -35,6 +44,11 @@ def method_name(config: Config) -> str:
 def problem_name(name: str, config: Config) -> str:
     """The problem's own name, with any size or other setting that the config gives it."""
     return " ".join([name, *_changed(config["problem"], "name", "path", "variable")])
+
+
+def sweep_name(folder: Path) -> str:
+    """The MLflow tag of the sweep in this folder, which has to fit in a search query."""
+    return re.sub(r"[^\w/.-]", "_", "/".join(folder.parts[-2:]))
 
 
 def _changed(node: dict[str, Any], *ignored: str) -> list[str]:
@@ -52,18 +66,25 @@ def medians_table(records: list[Record]) -> str:
     for each in records:
         names = problem_name(each.problem, each.config), method_name(each.config)
         groups[*names, repr(each.config["problem"])].append(each)  # two files may have the same name
-    rows = [["problem", "method", "runs", "feasible", "solved", *_COLUMNS]]
+    columns = dict(_COLUMNS)
+    if not any(each.result.lower_solves for each in records):
+        del columns["lower_solves"]
+    rows, notes = [["problem", "method", "runs", "feasible", "solved", *columns]], []
     for (problem, method, _), runs in groups.items():
-        cells = [_cell(runs, name, median, spec) for name, spec in _COLUMNS.items()]
+        cells = [_cell(runs, name, median, spec) for name, spec in columns.items()]
         feasible = sum(each.result.feasible for each in runs)
         rows.append([problem, method, str(len(runs)), str(feasible), _cell(runs, "solved", sum), *cells])
+        doubts = {
+            "the follower's check is unfinished": sum(each.result.check == "unfinished" for each in runs),
+            "no equilibrium was found": sum(each.result.equilibrium is False for each in runs),
+        }
+        notes += [f"{problem}, {method}: {what} in {n} of the runs" for what, n in doubts.items() if n]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = "<<" + ">" * (len(widths) - 2)
-    return "\n".join(
-        ["Medians over seeds", *("  ".join(map("{:{}{}}".format, row, sides, widths)) for row in rows)]
-    )
+    lines = ["  ".join(map("{:{}{}}".format, row, sides, widths)) for row in rows]
+    return "\n".join(["Medians over seeds", *lines, *notes])
 
 
 def _cell(runs: list[Record], metric: str, summary: Any, spec: str = "") -> str:
-    values = [each.metrics[metric] for each in runs]
+    values = [each.metrics.get(metric) for each in runs]
     return "-" if None in values else format(summary(values), spec)

@@ -7,15 +7,17 @@ import subprocess
 from dataclasses import dataclass, field, fields
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
-from crblea.files import write_atomically
+from crblea.files import as_path, write_atomically
 from crblea.result import Result
 
-FORMAT = {"format": "crblea-record", "version": 1}
+FORMAT = {"format": "crblea-record", "version": 2}  # version 1 lacks the metric lower_solves
 # The files in the output folder of a run.
 FILE_NAME, ERROR_FILE, PARTIAL_FILE, RANKER_FILE = "record.json", "error.txt", "best_so_far.json", "ranker.pt"
+ARTIFACTS = (FILE_NAME, ERROR_FILE, PARTIAL_FILE, RANKER_FILE)
+UNLOGGED_FILE = "not_logged.txt"
+COUNTS = ("upper_evals", "lower_evals", "total_evals", "lower_solves")
 LABELS = ("problem", "solver", "ranker", "ablation", "seed", "blind", "m", "n")
 METRICS = (
     "acc_upper",
@@ -38,7 +40,8 @@ class Record:
     Attributes:
         ranker: Its name, or "none".
         ablation: "v1", "v2" or "none".
-        metrics: The `METRICS`. Accuracies are not floored; they and `solved` are None where unknown.
+        metrics: The `METRICS`, and since version 2 `lower_solves`. Accuracies are not floored. They and
+            `solved` are None where unknown, and `f` is None unless there is one follower with an objective.
         config: The resolved config, which `job.run` takes to repeat the run.
         provenance: The git commit and the package versions.
         optimum: F*, if it is known.
@@ -78,7 +81,7 @@ class Record:
     def load(cls, path: str | os.PathLike[str]) -> "Record":
         """Raises ValueError for a file that is cut off, foreign, damaged or of a newer format."""
         try:
-            return cls._from_json(Path(path).read_bytes())
+            return cls._from_json(as_path(path).read_bytes())
         except ValueError as error:
             raise ValueError(f"cannot load a run record from {path}: {error}") from None
 
@@ -90,11 +93,11 @@ class Record:
             raise ValueError("it is cut off, or is not JSON") from None
         if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
             raise ValueError("it is not a crblea run record")
-        if data.get("version") != FORMAT["version"]:
+        if data.get("version") not in (1, 2):
             raise ValueError(f"its format version is {data.get('version')}, which needs a newer crblea")
         try:
             stored = {each.name: data[each.name] for each in fields(cls)}
-            stored["metrics"] = {name: data["metrics"][name] for name in METRICS}
+            stored["metrics"] = {name: data["metrics"][name] for name in (*METRICS, *data["metrics"])}
         except (KeyError, TypeError) as error:
             raise ValueError(f"it is damaged ({error!r})") from None
         stored["result"] = Result.from_dict(data["result"])

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,6 +18,7 @@ from omegaconf import OmegaConf
 
 from crblea.benchmarks import SUITES
 from crblea.experiment.targets import NAME, TARGET, ConfigError, defaults, locate
+from crblea.files import as_path
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the checkout's conf/ inside the package.
@@ -45,7 +46,7 @@ class Source(ConfigSource):
             if not isinstance(written, dict):
                 raise ConfigError(f"{file} must hold keys and values, such as `{TARGET}: my_module.MyClass`")
             written = _completed(group, file.stem, written)
-        config = OmegaConf.create(written)
+        config = OmegaConf.create(_with_home(written))
         return ConfigResult(self.provider, self.full_path(), config, {"package": header and header[1]})
 
     def available(self) -> bool:
@@ -84,7 +85,7 @@ class Folders(SearchPathPlugin):
 @contextmanager
 def searching(first: str | None = None, last: str | os.PathLike[str] | None = None) -> Iterator[None]:
     """Have Hydra read our folder through `Source`, between two of the user's."""
-    paths = [Path(os.fsdecode(each)).expanduser().absolute() for each in (first, CONF, last) if each]
+    paths = [as_path(each).absolute() for each in (first, CONF, last) if each]
     if absent := [path for path in paths if not path.is_dir()]:
         raise ConfigError(f"the config folder {absent[0]} does not exist")
     Plugins.instance().register(Source)
@@ -106,6 +107,14 @@ def _completed(group: str, name: str, written: dict[Any, Any]) -> dict[str, Any]
             ranker = getattr(target, "default_ranker", None) or "none"
             written["defaults"] = [*inherited, {"override /ranker@_global_.ranker": ranker}]
     return filled | written
+
+
+def _with_home(written: Any) -> Any:
+    """Hydra would make a folder called ~."""
+    for mode in ("run", "sweep"):
+        with suppress(KeyError, TypeError):
+            written["hydra"][mode]["dir"] = os.path.expanduser(written["hydra"][mode]["dir"])
+    return written
 
 
 def _read(file: Path) -> str:

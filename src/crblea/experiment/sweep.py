@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 import uuid
 from collections.abc import Sequence
@@ -22,17 +23,17 @@ from tqdm import tqdm
 from crblea.experiment.configs import preview
 from crblea.experiment.job import Job, RunFailed
 from crblea.experiment.ledger import Ledger, polling
-from crblea.experiment.names import medians_table
-from crblea.experiment.records import FILE_NAME, Record
+from crblea.experiment.names import medians_table, sweep_name
+from crblea.experiment.records import FILE_NAME, UNLOGGED_FILE, Record
 from crblea.experiment.targets import ConfigError
+from crblea.files import as_path
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _JOBS_LISTED = 10
 
 
-def sweep_name(context: Any) -> str:
-    """The sweep's MLflow tag, which has to fit in a search query."""
-    return re.sub(r"[^\w/.-]", "_", "/".join(Path(context.runtime.cwd, context.sweep.dir).parts[-2:]))
+def log_later(what: str, folder: Path) -> str:
+    return f"MLflow failed to log {what}. Once it works again: crblea --log {shlex.quote(str(folder))}"
 
 
 class Sweep(Launcher):
@@ -53,7 +54,7 @@ class Sweep(Launcher):
         self._new_folders = [each for each in (self._folder, *self._folder.parents) if not each.exists()]
         self._ledger = Ledger(self._folder / ".jobs" / uuid.uuid4().hex)
         self._jobs: dict[int, Sequence[str]] = {}
-        self._checkpoints: set[str] = set()
+        self._checkpoints: set[Path] = set()
         self._experiments: set[str] = set()
         os.environ.update(_ONE_THREAD)
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
@@ -92,14 +93,16 @@ class Sweep(Launcher):
                     folder.rmdir()
             return 0
         outcomes = self._ledger.outcomes()
-        records = [
-            Record.load(Path(each["output"], FILE_NAME)) for each in outcomes.values() if "output" in each
-        ]
-        if records:
+        folders = [Path(each["output"]) for each in outcomes.values() if "output" in each]
+        if records := [Record.load(each / FILE_NAME) for each in folders]:
             print(medians_table(records))
         print(f"{len(records)} of {len(self._jobs)} runs finished. Saved in {self._folder}")
-        for url in self._pages():
-            print(f"Compare them in `mlflow ui`: {url}")
+        if unlogged := sum((each / UNLOGGED_FILE).exists() for each in folders):
+            print(log_later(f"{unlogged} of them", self._folder), file=sys.stderr)
+        else:
+            with suppress(ConfigError):  # the store was lost only after the last run
+                for url in self._pages():
+                    print(f"Compare them in `mlflow ui`: {url}")
         failed = [number for number, each in outcomes.items() if "failure" in each]
         for number in failed[:_JOBS_LISTED]:
             print(
@@ -109,7 +112,7 @@ class Sweep(Launcher):
             print(f"... and {len(failed) - _JOBS_LISTED} more", file=sys.stderr)
         if status == 1 and (left := len(self._jobs) - len(outcomes)):
             print(f"{left} had not ended. Any that are still running will save their records there too.")
-        return 1 if failed else 0
+        return 1 if failed or unlogged else 0
 
     def _check(self, jobs: dict[int, Sequence[str]]) -> None:
         """Refuse a mistake in any job before the first one starts."""
@@ -131,15 +134,13 @@ class Sweep(Launcher):
                 self._experiments.add(str(config["tracking"]["experiment"]))
             if config["checkpoint"] is None:
                 sound.add(setting)
-            elif (
-                path := os.path.realpath(os.path.expanduser(config["checkpoint"]))
-            ) not in self._checkpoints:
-                self._checkpoints.add(path)
-            else:
+                continue
+            if (path := as_path(config["checkpoint"]).resolve()) in self._checkpoints:
                 raise ConfigError(
                     f"several runs would share the checkpoint {config['checkpoint']}; "
                     "give each its own, as in 'checkpoint=checkpoints/${seed}.jsonl'"
                 )
+            self._checkpoints.add(path)
         if not self._jobs:
             self._pages()
 
@@ -147,11 +148,12 @@ class Sweep(Launcher):
         """The sweep's pages in MLflow, which has to answer and to show no dead worker's run as RUNNING."""
         if not self._experiments:
             return []
-        from crblea.experiment.mlflow_store import close_abandoned, comparison_url, connect
+        from crblea.experiment.mlflow_store import close_abandoned, comparison_url, connect, reaching
 
-        for experiment in self._experiments:
-            close_abandoned(*connect(experiment))
-        return [comparison_url(each, sweep_name(self._config.hydra)) for each in sorted(self._experiments)]
+        with reaching():
+            for experiment in self._experiments:
+                close_abandoned(*connect(experiment))
+            return [comparison_url(each, sweep_name(self._folder)) for each in sorted(self._experiments)]
 
     def _launch(self, numbers: list[int]) -> dict[int, JobReturn]:
         """A worker that crashes takes joblib's whole pool with it, so the other jobs go on in a new one."""

@@ -1,41 +1,56 @@
-"""What a run logs to MLflow."""
+"""What a run logs to MLflow, as it ends or later from its record."""
 
 import colorsys
 import hashlib
 import math
+import re
 import shutil
 import time
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 import yaml
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from crblea.experiment.configs import Config
-from crblea.experiment.mlflow_store import Metric, Param, RunTag, connect, process_tags
-from crblea.experiment.names import method_name, run_name
-from crblea.experiment.records import ERROR_FILE, FILE_NAME, PARTIAL_FILE, RANKER_FILE, solver_title
+from crblea.experiment.mlflow_store import Metric, Param, RunTag, Unreachable, connect, process_tags, reaching
+from crblea.experiment.names import method_name, run_name, sweep_name
+from crblea.experiment.records import ARTIFACTS, FILE_NAME, RANKER_FILE, UNLOGGED_FILE, Record, solver_title
+from crblea.experiment.targets import ConfigError
+from crblea.files import write_atomically
 from crblea.result import Result
 
 _FLOOR = 1e-12  # keeps log10 |F - F*| finite
+_PAUSE = 300  # seconds for which a sweep's worker leaves a lost store alone, so that not every job waits
+_RESULT_TAGS = ("stop_reason", "feasible", "check", "follower_kind", "confirmed", "equilibrium")
 
 
 class TrackedRun:
-    """An MLflow run, which is RUNNING until `end`."""
+    """An MLflow run, which is RUNNING until `end`. Once it has begun, a fault in the store is a warning."""
 
-    def __init__(self, labels: dict[str, Any], config: Config, tags: dict[str, Any]) -> None:
-        self._config, self._name = config, run_name(labels, config)
-        self._client, experiment = connect(str(config["tracking"]["experiment"]))
+    _lost: ClassVar[dict[str, tuple[float, str]]] = {}  # for each sweep: until when, and why
+
+    def __init__(
+        self, labels: dict[str, Any], config: Config, tags: dict[str, Any], unattended: bool = False
+    ) -> None:
+        self._config, self._name, self._sweep = config, run_name(labels, config), tags.get("sweep", "")
+        until, why = self._lost.get(self._sweep, (0.0, ""))
+        self.fault = why if unattended and time.time() < until else None
+        if self.fault:
+            return
         labels = labels | {"method": method_name(config)}
-        self._id = self._client.create_run(
-            experiment, tags=_tags(labels, tags), run_name=self._name
-        ).info.run_id
         params = dict(_flattened({key: config[key] for key in config if key != "tracking"})) | labels
-        self._client.log_batch(self._id, params=[Param(key, str(value)) for key, value in params.items()])
+        with self._surviving() if unattended else reaching():
+            self._client, experiment = connect(str(config["tracking"]["experiment"]))
+            self._id = self._client.create_run(experiment, None, _tags(labels, tags), self._name).info.run_id
+            self._client.log_batch(self._id, params=[Param(key, str(value)) for key, value in params.items()])
 
     def end(
         self,
@@ -46,25 +61,67 @@ class TrackedRun:
         error: BaseException | None = None,
     ) -> None:
         """Log the curves, the `final` metrics and the files, and end as FINISHED, FAILED or KILLED."""
-        status = (
-            "FINISHED" if error is None else "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-        )
-        tags = [RunTag("error", f"{type(error).__name__}: {error}"[:1000])] if status == "FAILED" else []
+        status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED" if error else "FINISHED"
+        tags = {name: getattr(result, name, None) for name in _RESULT_TAGS}
+        tags["error"] = f"{type(error).__name__}: {error}"[:1000] if status == "FAILED" else None
+        tags["record"] = None if error else _digest(folder / FILE_NAME)
         if result and result.scorer:
             result.scorer.save(folder / RANKER_FILE)
-        with TemporaryDirectory() as artifacts:
-            Path(artifacts, "config.yaml").write_bytes(yaml.safe_dump(self._config, sort_keys=False).encode())
-            for name in (FILE_NAME, ERROR_FILE, PARTIAL_FILE, RANKER_FILE):
-                if (folder / name).exists():
-                    shutil.copy(folder / name, artifacts)
-            if result:
-                tags.append(RunTag("stop_reason", result.stop_reason))
-                _convergence(result, optimum, self._name).savefig(Path(artifacts, "convergence.png"))
-            self._client.log_batch(
-                self._id, list(_metrics(result, optimum, final or {})) if result else [], tags=tags
-            )
-            self._client.log_artifacts(self._id, artifacts)
-        self._client.set_terminated(self._id, status)
+        if not self.fault:
+            with TemporaryDirectory() as artifacts:
+                self._gather(Path(artifacts), folder, result, optimum)
+                metrics = list(_metrics(result, optimum, final)) if result else []
+                known = [RunTag(key, str(value)) for key, value in tags.items() if value is not None]
+                with self._surviving():
+                    self._client.log_batch(self._id, metrics, tags=known)
+                    self._client.log_artifacts(self._id, artifacts)
+                    self._client.set_terminated(self._id, status)
+        if self.fault:
+            write_atomically(folder / UNLOGGED_FILE, self.fault.encode())
+
+    def _gather(self, artifacts: Path, folder: Path, result: Result | None, optimum: float | None) -> None:
+        (artifacts / "config.yaml").write_bytes(yaml.safe_dump(self._config, sort_keys=False).encode())
+        for name in ARTIFACTS:
+            if (folder / name).exists():
+                shutil.copy(folder / name, artifacts)
+        if result:
+            _convergence(result, optimum, self._name).savefig(artifacts / "convergence.png")
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            with reaching():
+                yield
+        except Unreachable as error:
+            self.fault = error.why
+            self._lost[self._sweep] = time.time() + _PAUSE, error.why
+            warnings.warn(f"MLflow failed, but runs go on and keep their records: {error.why}", stacklevel=1)
+
+
+def log_records(folder: Path) -> tuple[int, int]:
+    """Log each record under the folder that the store lacks. Returns how many were logged, and were there."""
+    if not (files := sorted(folder.rglob(FILE_NAME))):
+        raise ConfigError(f"there is no {FILE_NAME} under {folder}")
+    records, logged = {file: Record.load(file) for file in files}, 0
+    for file, record in records.items():
+        with reaching():
+            client, experiment = connect(str(record.config["tracking"]["experiment"]))
+            query = f"tags.record = '{_digest(file)}' and attributes.status = 'FINISHED'"
+            present = client.search_runs([experiment], query, max_results=1)
+        if not present:
+            sweeps = [each for each in file.absolute().parents if (each / "multirun.yaml").exists()]
+            tags = record.provenance | ({"sweep": sweep_name(sweeps[0])} if sweeps else {})
+            tracked = TrackedRun(record.labels, record.config, tags)
+            tracked.end(file.parent, record.result, record.optimum, record.metrics)
+            if tracked.fault:
+                raise Unreachable(tracked.fault)
+            logged += 1
+        file.with_name(UNLOGGED_FILE).unlink(missing_ok=True)
+    return logged, len(files) - logged
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()[:32]
 
 
 def _tags(labels: dict[str, Any], given: dict[str, Any]) -> dict[str, str]:
@@ -84,25 +141,37 @@ def _tags(labels: dict[str, Any], given: dict[str, Any]) -> dict[str, str]:
 def _flattened(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in node.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from _flattened(value, f"{prefix}{_legal(key)}.")
         elif not str(key).startswith("_"):
-            yield f"{prefix}{key}", value
+            yield f"{prefix}{_legal(key)}", value
 
 
-def _metrics(result: Result, optimum: float | None, final: dict[str, Any]) -> Iterator[Metric]:
+def _legal(name: object) -> str:
+    """MLflow refuses most punctuation in a name, so it is spelled out, which keeps names apart."""
+    return re.sub(r"[^\w -]", lambda found: f"_{ord(found[0]):x}_", str(name))[:100]
+
+
+def _metrics(result: Result, optimum: float | None, final: dict[str, Any] | None) -> Iterator[Metric]:
     """A curve's step is the evaluations spent, so that the UI overlays runs on the axis that matters."""
-    now = int(time.time() * 1000)
-    points = [(0, final | {"lower_gap": result.lower_gap})]
+    now, points = int(time.time() * 1000), []
+    if final:
+        gap = None if result.check == "unfinished" else result.lower_gap  # it would understate the true gap
+        named = {f"xu/{_legal(name)}": result.xu[i] for i, name in enumerate(result.upper_names or ())}
+        points.append((0, final | named | {"f": result.f, "lower_gap": gap, "F_error": result.F_error}))
     for step in result.history:
         accuracy = None if optimum is None else _log_distance(step.F, optimum)
         curves = {"history/F": step.F, "history/f": step.f, "history/log10_acc_upper": accuracy}
         points.append((step.total_evals, curves))
+        if result.lower_solves:
+            points.append((step.lower_evals, {"history/F_by_lower_evals": step.F}))
     for each in result.trainings:
         points.append((each.total_evals, {"ranker/loss": each.loss, "ranker/accuracy": each.accuracy}))
     for evals, values in points:
         for key, value in values.items():
-            if value is not None and math.isfinite(value):
-                yield Metric(key, float(value), now, int(evals))
+            entries = {f"{key}/{i}": each for i, each in enumerate(value)} if np.ndim(value) else {key: value}
+            for name, entry in entries.items():
+                if entry is not None and math.isfinite(entry):
+                    yield Metric(name, float(entry), now, int(evals))
 
 
 def _convergence(result: Result, optimum: float | None, title: str) -> Figure:

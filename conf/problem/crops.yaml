@@ -1,0 +1,5 @@
+_target_: crblea.benchmark
+name: crops # docs/problems.md describes it
+m: null # its size is fixed, so this stays null
+n: null # likewise
+given: null # what is known of the follower: respond (its solver), functions or both; null: respond
