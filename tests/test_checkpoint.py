@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from posed import every_method, outcome, patchy, plain, wrapped
@@ -149,3 +150,51 @@ def test_a_mended_bug_goes_on_from_the_log(log, capsys):
     saved = caught.value.result.total_evals - 1
     assert len(capsys.readouterr().out) == result.total_evals - saved + result.rechecked_evals
     assert outcome(result) == outcome(minimize(plain()))
+
+
+@pytest.mark.parametrize(
+    "change", [lambda xu: 1e-4, lambda xu: abs(xu[0] - 0.5) < 1e-3], ids=["all", "the best"]
+)
+def test_a_changed_model_is_refused_though_its_code_is_the_same(change, log):
+    shifts = [lambda xu: 0]
+    problem = wrapped(
+        plain(), lambda name, objective, xu, xl: objective(xu, xl) + shifts[-1](xu) * (name == "upper")
+    )
+    minimize(problem, checkpoint=log)
+    shifts.append(change)
+    with pytest.raises(ValueError, match="upper level's values differ"):
+        minimize(problem, checkpoint=log)
+
+
+def test_noise_is_not_taken_for_a_change_nor_a_change_for_noise(log):
+    rng = np.random.default_rng(0)
+
+    def noisy(shift):
+        return wrapped(plain(), lambda name, objective, xu, xl: objective(xu, xl) + rng.normal(shift, 0.01))
+
+    first = minimize(noisy(0), checkpoint=log, max_evals=300)
+    for _ in range(5):
+        assert outcome(minimize(noisy(0), checkpoint=log, max_evals=300)) == outcome(first)
+    with pytest.raises(ValueError, match="values differ"):
+        minimize(noisy(1), checkpoint=log, max_evals=300)
+
+
+def test_a_checkpoint_serves_one_run_at_a_time(log):
+    def intrude(so_far):
+        with pytest.raises(ValueError, match="in use by another run"):
+            minimize(plain(), checkpoint=log)
+        raise StopIteration
+
+    assert minimize(plain(), checkpoint=log, callback=intrude).stop_reason == "callback"
+    assert pytest.approx(0.5) == minimize(plain(), checkpoint=log).F
+
+
+def test_paths_may_start_at_home_and_be_any_path_like(workdir, monkeypatch):
+    class Place:
+        def __fspath__(self):
+            return b"~/result.json"
+
+    monkeypatch.setenv("HOME", str(workdir / "home"))
+    minimize(plain(), max_evals=20, checkpoint="~/log").save(Place())
+    assert Result.load(Place()).total_evals <= 20
+    assert sorted(each.name for each in workdir.rglob("*")) == ["home", "log", "result.json"]

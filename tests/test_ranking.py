@@ -257,7 +257,7 @@ class Foreign:
     [
         ({"format": "other"}, "not a crblea ranker"),
         ({"extra": Foreign()}, "not a crblea ranker"),
-        ({"version": 2}, "needs a newer crblea"),
+        ({"version": 3}, "needs a newer crblea"),
         ({"network": "Foreign"}, "is damaged"),
         ({"weights": {}}, "is damaged"),
         (None, "is damaged"),

@@ -125,3 +125,34 @@ def test_workers_and_a_checkpoint_change_nothing(tmp_path):
     assert outcome(resumed) == outcome(alone) and 0 < len(copier.asked) <= 4
     with pytest.raises(ValueError, match="replies differ"):
         minimize(Problem(plain().upper, lambda xu: 2 * xu), **options)
+
+
+def offered(respond, **options):
+    """The result where `respond` stands for a follower that wants xl = xu."""
+    lower = Level(lambda xu, xl: (xl[0] - xu[0]) ** 2, [(-2, 2)], respond=respond, **options)
+    return minimize(Problem(plain().upper, lower), x0=[0.5], max_solves=1, **NESTED)
+
+
+def test_a_true_reply_passes_its_check_despite_a_solvers_rounding():
+    result = offered(lambda xu: [0.25 + 1e-7], constraints=lambda xu, xl: xl - 0.25)
+    assert (result.feasible, result.check, result.lower_gap, result.lower_solves) == (True, "finished", 0, 1)
+
+
+def test_a_beatable_reply_is_kept_with_a_warning_and_its_gap():
+    with pytest.warns(RuntimeWarning, match="not the follower's best"):
+        result = offered(lambda xu: [0.0])
+    assert (*result.xl, result.f, result.lower_gap, result.confirmed) == approx((0, 0.25, 0.25, False))
+
+
+@pytest.mark.parametrize(
+    ("reply", "options", "fault"),
+    [
+        (0.5, {"constraints": lambda xu, xl: xl}, "constraints"),
+        (3, {}, "bounds"),
+        (0.5, {"integers": [0]}, "bounds"),
+    ],
+)
+def test_an_infeasible_reply_is_warned_of_and_marked(reply, options, fault):
+    with pytest.warns(RuntimeWarning, match=f"breaks its {fault}"):
+        result = offered(lambda xu: [reply], **options)
+    assert (*result.xl, result.feasible, result.infeasible_level) == (reply, False, "lower")

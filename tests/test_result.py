@@ -1,13 +1,14 @@
 """Watching a run, and what can be done with its result."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from posed import every_method, outcome, plain
 
-from crblea import Result, minimize
+from crblea import Level, Problem, Result, minimize
 
 
 @every_method
@@ -62,3 +63,17 @@ def test_a_bad_file_is_named(edit, message, tmp_path):
     (path := tmp_path / "bad.json").write_text(json.dumps(edit(minimize(plain(), max_evals=2).to_dict())))
     with pytest.raises(ValueError, match=f"bad.json: .*{message}"):
         Result.load(path)
+
+
+@pytest.mark.parametrize(("low", "high"), [(1e9 - 2, 1e9 + 2), (-1e12 - 1, -1e12), (1e-9, 2e-9), (0, 1e20)])
+def test_printed_digits_place_a_variable_within_its_bounds(low, high):
+    x0 = low + 0.4321 * (high - low)
+    result = minimize(
+        Problem(Level(lambda xu, xl: 0, [(low, high)]), lambda xu: [0]),
+        x0=[x0],
+        max_solves=1,
+        solver="bl_cmaes",
+        ranker=None,
+    )
+    printed = re.search(r"xu +\[(.*)\]", str(result))[1]
+    assert abs(float(printed) - x0) < 1e-6 * (high - low)

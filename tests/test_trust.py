@@ -96,14 +96,15 @@ def test_check_follower_measures_the_gap_in_the_users_units_and_sign():
     assert calls == {"upper": 0, "lower": check.evals}
     assert check_follower(problem, 0, 0.8).gap < 1e-14
     for max_evals in (1, 2, 9, 30):
-        assert 0 < check_follower(problem, [0], [-0.5], max_evals=max_evals).evals <= max_evals
+        with pytest.warns(RuntimeWarning, match="cut the check short"):
+            assert 0 < check_follower(problem, [0], [-0.5], max_evals=max_evals).evals <= max_evals
 
 
 def test_check_follower_of_an_infeasible_or_impossible_point():
     problem = Problem(plain().upper, replace(plain().lower, constraints=lambda xu, xl: xl - 0.5))
     check = check_follower(problem, [1], [1])
     assert check.gap == math.inf and check.feasible and check.xl == approx([0.5])
-    with pytest.raises(ValueError, match="xl: variable 0 is 3, outside"):
+    with pytest.raises(ValueError, match=r"xl: variable 0 is 3\.0, outside"):
         check_follower(problem, [1], [3])
     with pytest.raises(ValueError, match="xu must have 1 variables"):
         check_follower(problem, [1, 1], [0])
@@ -205,3 +206,17 @@ def test_a_vectorised_function_may_reuse_its_output_array():
         return buffer[: len(xu)]
 
     assert outcome(minimize(wrapped(plain(), thrifty, vectorized=True))) == outcome(minimize(plain()))
+
+
+def test_check_follower_asks_each_of_several_whether_it_gains_alone():
+    """Two firms make 3 each. That suits the first, which has costs; the second would rather make 4.5."""
+    first = Level(lambda xu, xl: xl[0] * (12 - xl.sum() - 3), [(0, 12)], maximize=True)
+    second = Level(lambda xu, xl: xl[1] * (12 - xl.sum()), [(0, 12)], maximize=True)
+    problem = Problem(plain().upper, [first, second])
+    check = check_follower(problem, [0], [3, 3])
+    assert (check.gap, check.f, *check.xl) == approx((2.25, 20.25, 3, 4.5), abs=1e-5)
+    assert check_follower(problem, [0], [2, 5]).gap < 1e-10
+    with pytest.raises(ValueError, match="BlCmaes solves one follower only"):
+        minimize(problem, solver="bl_cmaes")
+    with pytest.raises(ValueError, match="respond alone cannot be checked"):
+        check_follower(Problem(plain().upper, abs), [0], [0])

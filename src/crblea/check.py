@@ -2,27 +2,28 @@
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from crblea.evaluation.evaluator import BudgetSpent, Evaluator
+from crblea.evaluation.decades import scale_follower
+from crblea.evaluation.evaluator import BudgetSpent, Evaluator, warn
 from crblea.evaluation.probes import find_units
-from crblea.followers.check import THOROUGH, Witness
-from crblea.followers.follower import Follower
-from crblea.followers.method import FINE
-from crblea.followers.multistart import multistart
-from crblea.problem import Array, Level, Problem, require_problem
+from crblea.followers.challenge import challenge
+from crblea.problem import Array, Problem, read_point, require_problem
 from crblea.settings import require_count
-from crblea.variables import read_point
 
 
 class FollowerCheck(NamedTuple):
-    """The follower's best answer that was found, `xl` with its `f`, and whether it is `feasible`.
+    """What `check_follower` found.
 
-    `gap` is how much worse the checked answer's f is: 0 if none was better, and infinite if the checked
-    answer is infeasible or its evaluation fails. `evals` counts the lower-level evaluations made.
+    Attributes:
+        gap: How much better an f was found: 0 if none, and infinite if the checked answer is infeasible or
+            its evaluation fails. With several followers, the most that any one could gain alone.
+        xl: The best answer found. With several followers, only the one with most to gain has moved.
+        f: That follower's objective there.
+        feasible: Whether its constraints hold there.
+        evals: The lower-level evaluations made.
     """
 
     gap: float
@@ -33,9 +34,11 @@ class FollowerCheck(NamedTuple):
 
 
 def check_follower(
-    problem: Problem, xu: ArrayLike, xl: ArrayLike, *, seed: int = 0, max_evals: int | None = None
+    problem: Problem, xu: Any, xl: Any, *, seed: int = 0, max_evals: int | None = None
 ) -> FollowerCheck:
-    """Try to beat xl as the follower's answer to xu, by fresh local searches from many starts.
+    """Try to beat xl as the follower's answer to xu, by fresh searches from many starts.
+
+    It calls only the follower's objective and constraints, and warns if `max_evals` cuts it short.
 
     >>> from crblea import Level, Problem
     >>> level = Level(lambda xu, xl: (xl[0] - xu[0]) ** 2, [(-2, 2)])
@@ -43,27 +46,27 @@ def check_follower(
     0.25
     """
     require_problem(problem)
+    if not problem.followers:
+        raise ValueError("respond alone cannot be checked; pass Level(f, bounds, respond=respond)")
     require_count("seed", seed, 0)
-    require_count("max_evals", max_evals, optional=True)
+    require_count("max_evals", max_evals, len(problem.followers), optional=True)
+    xu, xl = (
+        read_point("xu", xu, [problem.upper], problem.upper.names),
+        read_point("xl", xl, problem.followers, problem.lower_names),
+    )
     evaluator, rng = Evaluator(problem), np.random.default_rng(seed)
-    box = evaluator.lower_box
-    xu = evaluator.upper_box.from_user(_checked_point("xu", xu, problem.upper))
-    xl = box.from_user(_checked_point("xl", xl, *problem.followers))
+    box, xu = evaluator.lower_box, evaluator.upper_box.pin(xu)
 
     evaluator.limit = max_evals or math.inf
-    with suppress(BudgetSpent), evaluator.keeping(1):
+    with suppress(BudgetSpent), evaluator.keeping(len(problem.followers)):
+        scale_follower(evaluator, xu)
         find_units(evaluator, rng, follower_of=xu)
-    given = evaluator.drive(Follower(box, rng).landscape(xu).at(xl))
-    follower = Witness(box, rng, xu, given)
-    with suppress(BudgetSpent):
-        nearest = evaluator.drive(follower.descend(xu, given, FINE))
-        evaluator.drive(multistart(follower, xu, [nearest], THOROUGH))
+    challenges = challenge(evaluator, rng, xu, box.pin(xl))
+    if not all(each.finished for each in challenges):
+        warn("max_evals cut the check short, so a better answer than the one it found may exist")
 
-    best, unit = follower.best, evaluator.scales["lower"].unit
-    gap = math.inf if given.violation else float(given.objective - best.objective) * abs(unit)
-    f = math.nan if best.failed else float(best.objective) * unit
-    return FollowerCheck(gap, box.to_user(best.x), f, not best.violation, evaluator.spent)
-
-
-def _checked_point(name: str, point: ArrayLike, level: Level) -> Array:
-    return read_point(name, point, level.bounds, level.integers, level.names)
+    gaps = [math.inf if each.given.violation else each.gain * abs(each.unit) for each in challenges]
+    worst = challenges[np.argmax(gaps)]
+    best = worst.best
+    f = math.nan if best.failed else float(best.objective) * worst.unit
+    return FollowerCheck(max(gaps), box.to_user(best.x), f, not best.violation, evaluator.spent)

@@ -16,7 +16,7 @@ from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
 from crblea.evaluation.units import Box
 from crblea.evaluation.workers import Workers
-from crblea.problem import Array, Problem, require_problem
+from crblea.problem import Array, Problem, read_point, require_problem
 from crblea.progress import ProgressBar
 from crblea.ranking import RANKERS, Ranker
 from crblea.result import Result
@@ -25,7 +25,6 @@ from crblea.settings import require_choice, require_count, require_flags, requir
 from crblea.solvers import SOLVERS, Solver, solver_named
 from crblea.solvers.conclusion import conclude, reserve
 from crblea.solvers.opening import open_run
-from crblea.variables import read_point
 
 
 def minimize(
@@ -154,7 +153,7 @@ def _checked_start(problem: Problem, x0: Any) -> Array | None:
     box = Box(upper, own_units=False, tolerance=problem.tolerance)
     if not box.admits(box.nearest(np.full(box.size, 0.5))):
         raise ValueError("upper level: no point within the bounds meets the LinearConstraints")
-    return None if x0 is None else read_point("x0", x0, upper.bounds, upper.integers, upper.names)
+    return None if x0 is None else read_point("x0", x0, [upper], upper.names)
 
 
 def _check_limits(problem: Problem, max_evals: object, max_solves: object, max_time: object) -> None:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from crblea.arrays import as_floats
+from crblea.arrays import as_floats, as_vector
 from crblea.numerics import Array
 from crblea.settings import require_count, require_flags, require_positive
-from crblea.variables import MAX_VARIABLES, Names, read_bounds, read_integers
+from crblea.variables import MAX_VARIABLES, Names, read_bounds, read_integers, variable
 
 Function = Callable[[Array, Array], Any]
 Respond = Callable[[Array], Any]
@@ -202,6 +202,26 @@ class Problem:
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a crblea.Problem, not {problem!r}")
+
+
+def read_point(name: str, point: Any, levels: Sequence[Level], names: Names) -> Array:
+    """A value for each variable of these levels, within its bounds and whole where it must be."""
+    variables = [
+        (*pair, at in (each.integers or ())) for each in levels for at, pair in enumerate(each.bounds)
+    ]
+    try:
+        values = as_vector(point, names)
+    except TypeError as error:
+        raise ValueError(f"{name} must have {len(variables)} variables, not {point!r:.80}: {error}") from None
+    if len(values) != len(variables):
+        raise ValueError(f"{name} must have {len(variables)} variables, not shape {values.shape}")
+    for index, (value, (low, high, whole)) in enumerate(zip(values, variables, strict=True)):
+        which = f"{name}: {variable(index, names)}"
+        if not low <= value <= high:
+            raise ValueError(f"{which} is {value}, outside its bounds ({low:.15g}, {high:.15g})")
+        if whole and value != round(value):
+            raise ValueError(f"{which} must be a whole number, not {value}")
+    return values
 
 
 def title(name: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crblea.arrays import as_floats, as_vector, labelled
+from crblea.arrays import as_floats, labelled
 from crblea.numerics import Array
 
 Names = tuple[str, ...] | None
@@ -59,23 +59,6 @@ def read_integers(integers: Any, bounds: Array, names: Names) -> tuple[int, ...]
                 f"integer {variable(index, names)} has no whole value in its bounds ({low:.15g}, {high:.15g})"
             )
     return tuple(sorted(set(indices)))
-
-
-def read_point(name: str, point: Any, bounds: Array, integers: Any, names: Names) -> Array:
-    """A value for each variable, within its bounds and whole where it must be."""
-    try:
-        values = as_vector(point, names)
-    except TypeError as error:
-        raise ValueError(f"{name} must have {len(bounds)} variables, not {point!r:.80}: {error}") from None
-    if len(values) != len(bounds):
-        raise ValueError(f"{name} must have {len(bounds)} variables, not shape {values.shape}")
-    for index, (value, (low, high)) in enumerate(zip(values, bounds, strict=True)):
-        which = f"{name}: {variable(index, names)}"
-        if not low <= value <= high:
-            raise ValueError(f"{which} is {value:.17g}, outside its bounds ({low:.15g}, {high:.15g})")
-        if index in (integers or ()) and value != round(value):
-            raise ValueError(f"{which} must be a whole number, not {value:.15g}")
-    return values
 
 
 def variable(index: int, names: Names) -> str:

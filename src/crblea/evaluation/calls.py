@@ -126,7 +126,7 @@ class LevelCaller:
                 return _columns(returned, stack)
             return as_floats(returned, truths=role == "objective")
         except (TypeError, ValueError) as error:
-            what = f"{role} must return numbers, not {returned!r:.80} ({error})"
+            what = f"{role} must return numbers, not {_brief(returned)} ({error})"
             raise UnusableReturn(self.name, xu, xl, what, self.names) from None
 
     def _as_rows(self, role: str, values: Array, xu: Array, xl: Array) -> Array:
@@ -161,7 +161,7 @@ class RespondCaller:
                 raise TypeError("it is empty")
         except (TypeError, ValueError) as error:
             what = (
-                f"respond must return xl as a flat list of numbers, or None, not {returned!r:.80} ({error})"
+                f"respond must return xl as a flat list of numbers, or None, not {_brief(returned)} ({error})"
             )
             raise UnusableReturn(self.name, xu[0], None, what, self.names) from None
         return Reply(reply[None])
@@ -191,6 +191,10 @@ def _returned(caller: Caller, role: str, function: Callable[..., Any], xu: Array
     except (Exception, SystemExit) as error:
         raise EvaluationError(caller.name, xu, xl, f"{role} raised {error!r}", caller.names) from error
     return returned
+
+
+def _brief(returned: Any) -> str:
+    return " ".join(repr(returned).split())[:80]
 
 
 def _columns(entries: Any, stack: tuple[int, ...]) -> Array:

@@ -50,6 +50,20 @@ class Meter:
             self.limit, self._kept = self.limit + count, self._kept - count
 
     @contextmanager
+    def at_most(self, evals: float = math.inf, share: float = 1.0) -> Iterator[None]:
+        """Allow for a while only so many evaluations, and only this share of what each limit has left."""
+        before = self.limit, self.solve_limit, self.max_time
+        used = self.spent, self.lower_solves, time.monotonic() - self.started
+        limit, self.solve_limit, self.max_time = (
+            at + share * (end - at) for at, end in zip(used, before, strict=True)
+        )
+        self.limit = min(limit, self.spent + evals)
+        try:
+            yield
+        finally:
+            self.limit, self.solve_limit, self.max_time = before
+
+    @contextmanager
     def overtime(self) -> Iterator[None]:
         """Ignore the clock for a call or two without which the result would be wrong or missing."""
         max_time, self.max_time = self.max_time, math.inf

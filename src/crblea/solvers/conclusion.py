@@ -35,14 +35,22 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
         with evaluator.overtime():
             run.record(_last_resort(run))
     if verify and not evaluator.has_respond:
-        return _checked(run, reason)
+        return _concluded(run, reason, _checked(run))
     if run.start is not None:
         _offer(run, run.start)
-    _record_with_f(run, run.elites[-1])
+    best = run.elites[-1]
+    if verify and evaluator.has_lower_functions and not best.lower_violation:
+        from crblea.solvers.reply_check import check_reply
+
+        with suppress(BudgetSpent):
+            checked, f = check_reply(run, best)
+            return _concluded(run, reason, [checked], f)
+    run.record(best, _missing_f(run, best))
     return run.result(reason)
 
 
-def _checked(run: Run, reason: str) -> Result:
+def _checked(run: Run) -> list[Checked]:
+    """The checks of the last elite, and of others for as long as they promise to be better."""
     from crblea.solvers.correction import check
 
     checked = [] if run.audited is None else [Checked(*run.audited)]
@@ -55,8 +63,12 @@ def _checked(run: Run, reason: str) -> Result:
             run.record(_most_trusted(checked).solution)  # so that Ctrl-C does not return a refuted elite
             if not latest.refuted:
                 break
+    return checked
+
+
+def _concluded(run: Run, reason: str, checked: list[Checked], f: float | None = None) -> Result:
     best = _most_trusted(checked)
-    _record_with_f(run, best.solution)
+    run.record(best.solution, _missing_f(run, best.solution) if f is None else f)
     if reason == "optimum" and any(each.refuted for each in checked):
         reason = "refuted"
     run.confirmed &= best.thorough and not best.refuted
@@ -79,14 +91,14 @@ def _value_last_replies(run: Run) -> None:
             _offer(run, run.replied(xu[None]).member(0))
 
 
-def _record_with_f(run: Run, solution: Solution) -> None:
+def _missing_f(run: Run, solution: Solution) -> float | tuple[float, ...] | None:
     """With `respond` or several followers, the search has not kept each follower's f."""
-    evaluator, f = run.evaluator, None
-    if evaluator.has_lower_functions and (evaluator.has_respond or len(evaluator.followers) > 1):
+    evaluator = run.evaluator
+    if len(evaluator.followers) + evaluator.has_respond > 1:
         with suppress(BudgetSpent), evaluator.overtime():
             each = evaluator.objectives(solution.xu, solution.xl)
-            f = each if len(each) > 1 else each[0]
-    run.record(solution, f)
+            return each if len(each) > 1 else each[0]
+    return None
 
 
 def _candidates(run: Run) -> Iterator[Solution]:

@@ -1,8 +1,12 @@
-"""The start of a run, before its solver: the functions' units, and the follower's answer to x0."""
+"""The start of a run, before its solver: the scales of variables and functions, and the answer to x0."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from crblea.evaluation.decades import climb, scale_follower, wide
 from crblea.evaluation.probes import find_units
+from crblea.numerics.searches import Values
 from crblea.problem import Array
 from crblea.run import Run
 from crblea.solvers.base import Solver
@@ -10,12 +14,16 @@ from crblea.solvers.base import Solver
 
 def open_run(run: Run, solver: Solver, own_units: bool) -> None:
     """With `respond`, the leader's functions cannot be sampled before one reply shows what an xl is like."""
-    evaluator = run.evaluator
+    evaluator, box, first = run.evaluator, run.upper_box, run.x0
+    if not own_units:
+        scale_follower(evaluator)
+        if len(wide(box)):
+            first = _scale_leader(run)
     if evaluator.has_respond:
-        xu = _first_answered(run)
+        xu = _first_answered(run, run.rng.uniform(0.3, 0.7, box.size) if first is None else first)
         if xu is not None and not own_units:
             find_units(evaluator, run.rng, answered=xu)
-        run.record(run.replied(run.upper_box.from_unit(run.first_choices[-1])[None]).member(0))
+        run.record(run.replied(box.from_unit(run.first_choices[-1])[None]).member(0))
         return
     if not own_units:
         find_units(evaluator, run.rng)
@@ -25,10 +33,9 @@ def open_run(run: Run, solver: Solver, own_units: bool) -> None:
         run.record(answered(run, run.x0))
 
 
-def _first_answered(run: Run) -> Array | None:
-    """The first xu that has a reply: x0 or a point near the centre, and failing that any other."""
+def _first_answered(run: Run, shares: Array) -> Array | None:
+    """The first xu that has a reply: that at these shares, and failing that any other."""
     box = run.upper_box
-    shares = run.rng.uniform(0.3, 0.7, box.size) if run.x0 is None else run.x0
     for _ in range(run.solve_budget):
         run.first_choices.append(box.nearest(shares))
         xu = box.from_unit(run.first_choices[-1])
@@ -36,3 +43,40 @@ def _first_answered(run: Run) -> Array | None:
             return xu
         shares = run.rng.random(box.size)
     return None
+
+
+def _scale_leader(run: Run) -> Array:
+    """Decide on log scales for the leader. Returns x0, or else the best xu seen, in the new shares."""
+    evaluator, box = run.evaluator, run.upper_box
+    start = box.nearest(np.random.default_rng(0).uniform(0.3, 0.7, box.size)) if run.x0 is None else run.x0
+    given = box.to_user(start)
+    finding = climb(evaluator, box, start, _with_replies(run))
+    box.logarithmic |= finding.logarithmic
+    evaluator.replies.unvalued.clear()  # they are in the old shares
+    first = box.pin(finding.best if run.x0 is None else given)
+    if run.x0 is not None:
+        run.x0 = first
+    if finding.logarithmic.any():  # the follower has so far been probed high in the leader's box only
+        scale_follower(evaluator, box.from_user(finding.best))
+    return first
+
+
+def _with_replies(run: Run) -> Callable[[Array], Values]:
+    """The leader's values with the follower's answers. A penalty's weight acts through nothing else."""
+    evaluator = run.evaluator
+    if evaluator.has_respond:
+        return lambda xu: evaluator.upper(xu, evaluator.respond(xu))
+    from crblea.followers.follower import Follower
+    from crblea.followers.method import FINE
+
+    def values(xu: Array) -> Values:
+        find_units(evaluator, run.rng, follower_of=xu[len(xu) // 2])
+        follower, answers = Follower(run.lower_box, run.rng), []
+        starts = run.rng.random((4, run.lower_box.size))
+        for each in xu:
+            answers.append(evaluator.drive(follower.solve(each, starts, FINE)).point)
+            starts = np.vstack([answers[-1].x, starts[1:]])
+        F, violation, constraints = evaluator.upper(xu, np.array([each.x for each in answers]))
+        return Values(F, violation + [each.violation for each in answers], constraints)
+
+    return values
