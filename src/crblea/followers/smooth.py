@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from crblea.followers.method import FINE, TIE, Method, Task
-from crblea.numerics.direct import polish
+from crblea.followers.method import TIE, Method, Task
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum, sqp
@@ -22,9 +21,6 @@ class Smooth(Method):
         found = yield from sqp(task.landscape, start, task.precision, task.hessian, task.known)
         if any(found is each for each in task.known):
             return found
-        if found.stuck and task.precision < FINE:
-            sigma = max(10 * task.precision, 0.1 * abs(found.x - start.x).max())
-            return (yield from polish(task.landscape, found.point, sigma, FINE / 10, task.rng))
         if beyond := (yield from _past_plateau(task.landscape, found)):
             return (yield from sqp(task.landscape, beyond, task.precision, None, task.known))
         return found

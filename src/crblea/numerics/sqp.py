@@ -78,10 +78,7 @@ def sqp(
             flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.error(point)
         negligible = predicted <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
         if not point.violation and (flat or negligible or length < abs(widths[0]) / 30):
-            if not curvature.inherited or abs(residual).max() < _SHORT * max(slope, 1):
-                return _minimum(point, multipliers, curvature.hessian)
-            curvature = _Curvature(None)  # the slope is steep, so the Hessian is wrong
-            continue
+            return _minimum(point, multipliers, curvature.hessian)
 
         better = yield from _line_search(landscape, model, point, step, penalty, predicted)
         if better is None:
@@ -125,10 +122,8 @@ class _Curvature:
         """The quadratic model at x, given the forward differences there and their widths."""
         slope = float(np.linalg.norm(slopes[0]))
         if self._last is not None:
-            self._learn(
-                x - self._last[0],
-                slopes[0] - self._last[1][0] + self.multipliers @ (slopes - self._last[1])[1:],
-            )
+            change = slopes - self._last[1]
+            self._learn(x - self._last[0], change[0] + self.multipliers @ change[1:])
         elif not self.inherited:
             self.hessian = np.eye(len(x)) * (slope or _NO_SLOPE) / _FIRST_STEP
         self._last = x, slopes
@@ -136,15 +131,11 @@ class _Curvature:
         return Quadratic(slopes[0] - bias, definite(self.hessian, _LEAST_CURVATURE * slope + _TINY / 100))
 
     def _learn(self, step: Array, change: Array) -> None:
-        if not step @ self.hessian @ step > 0:
-            self.hessian = definite(self.hessian, _TINY)  # rounding has spoilt it
-        elif not self.inherited and step @ change > 0:
+        if not self.inherited and step @ change > 0 and step @ self.hessian @ step > 0:
             # BFGS is slow to unlearn a curvature that is too high, as after a start on a wall.
             ratio = (step @ change) / (step @ self.hessian @ step)
-            self.hessian, self._scaled = (
-                self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio),
-                True,
-            )
+            self.hessian = self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio)
+            self._scaled = True
         self.hessian = updated(self.hessian, step, change)
 
 
@@ -160,9 +151,8 @@ class _Model:
     def step(self, constraints: Array) -> Step:
         count, limits = len(constraints), np.concatenate([-constraints, self._room])
         found = self.objective.minimum(self._rows, limits) or self._least_violating(limits)
-        return (
-            Step(found.x, found.multipliers[:count]) if found else Step(0 * self._rows[-1], 0 * constraints)
-        )
+        found = found or Step(0 * self._rows[-1], 0 * limits)
+        return Step(found.x, found.multipliers[:count])
 
     def _least_violating(self, limits: Array) -> Step | None:
         """The constraints cannot all be met: let one costly variable loosen them."""
@@ -200,8 +190,7 @@ def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:
     """The step was too cautious: lengthen it while that pays."""
     while True:
         farther = np.clip(start.x + 3 * (best.x - start.x), 0, 1)
-        if (farther == best.x).all() or (
-            trial := (yield from landscape.at(farther))
-        ).standing >= best.standing:
+        trial = best if (farther == best.x).all() else (yield from landscape.at(farther))
+        if trial.standing >= best.standing:
             return best
         best = trial

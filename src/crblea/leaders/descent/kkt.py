@@ -87,14 +87,12 @@ class Response:
                 return raised
         return self.curvature
 
-    def best_step(
-        self, hessian: Array, radius: float, penalty: float, upper: Array, lower: Array
-    ) -> Plan | None:
-        """The best step within `radius`, given the values of each level's constraints.
+    def best_step(self, hessian: Array, radius: float, penalty: float, upper: Array) -> Plan | None:
+        """The best step within `radius`, given the values of the leader's constraints.
 
         The follower counts as indifferent along curvatures below 1/`penalty` of its largest.
         """
-        size, m = len(self.z), self.m
+        size, m, lower = len(self.z), self.m, self.lower.values
         radii = radius * np.where(np.arange(size) < m, 1, _FOLLOWER_RADIUS)
         near = lower + abs(self.lower.gradients) @ radii >= 0
         values, gradients = lower[near], self.lower.gradients[near]

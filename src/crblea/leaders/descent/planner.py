@@ -15,7 +15,7 @@ _POOR, _GOOD = 0.1, 0.5  # ratios (7) of the actual to the predicted reduction
 _LEAST_CURVATURE, _LEAST_WEIGHT = 1e-5, 1e-2  # relative to the gradient of F, for linear leaders
 _LEAST_SLOPE, _INFEASIBLE_SLOPE = 1e-9, 1e-3  # stand in for the gradient at F's own minimum
 _MARGIN = 1e-10  # how far inside a constraint a correction aims
-_NOISE = 1e-7  # an excess that small comes from the follower's inexact answer
+_NOISE = 1e-7  # a correction that small only makes up for the follower's inexact answer
 
 
 class Planner:
@@ -31,32 +31,19 @@ class Planner:
 
     def plan(self, here: Position) -> Plan | None:
         self._hessian = definite(self._hessian, _LEAST_CURVATURE * self._slope)
-        if 0 < here.excess < _NOISE:  # aim past it, if there is room: an equality leaves none
-            plan = self._best(here.constraints + here.excess, self.model.lower.values)
-            if plan is not None and plan.excess < 0.1 * here.excess:
-                return plan
-        return self._best(here.constraints, self.model.lower.values)
+        return self._best(here.constraints)
 
     def predicted_reduction(self, here: Position, plan: Plan) -> float:
         """The fall in the merit function (6) that the model expects, with a weight high enough for one."""
         self.weight = max(4 * plan.price, self.weight / 10, _LEAST_WEIGHT * self._slope)
         return plan.gain + self.weight * max(here.excess - plan.excess, 0)
 
-    def corrected(self, plan: Plan, here: Position, trial: Position, z: Array) -> Plan | None:
-        """The plan again, allowing for the constraints' curvature up to z: a second-order correction."""
-        model, answer = self.model, trial.answer.point
-        upper, lower = here.constraints, model.lower.values.copy()
-        if not answer.violation:
-            upper = trial.constraints - model.jacobian[: len(upper)] @ plan.step + min(trial.excess, _MARGIN)
-        elif len(lower) > 2 * (len(z) - model.m):  # a traced model has only the bounds
-            count = len(answer.constraints)
-            lower[:count] = (
-                answer.constraints - model.lower.gradients[:count] @ (z - model.z) + 0.3 * trial.excess
-            )
-        again = self._best(upper, lower)
-        return (
-            again if again and 0 < abs(again.step - plan.step).max() < abs(plan.step).max() + _NOISE else None
-        )
+    def corrected(self, plan: Plan, trial: Position) -> Plan | None:
+        """The plan again, allowing for the constraints' curvature: a second-order correction."""
+        linear = self.model.jacobian[: len(trial.constraints)] @ plan.step
+        again = self._best(trial.constraints - linear + min(trial.excess, _MARGIN))
+        close = again and 0 < abs(again.step - plan.step).max() < abs(plan.step).max() + _NOISE
+        return again if close else None
 
     def adapt(self, plan: Plan, ratio: float) -> None:
         """Trust the model less or more, by the ratio (7) of a step's actual to its predicted reduction."""
@@ -77,18 +64,9 @@ class Planner:
             self._guessed = False
         self._hessian = updated(self._hessian, step, change)
 
-    def null_step(self, plan: Plan, z: Array, gradient: Array) -> bool:
-        """Learn from a refused step to z, if F's slope turned on it. That is how BFGS follows a kink."""
-        step, change = z - self.model.z, gradient - self.model.gradient
-        turned = bool(step @ change > 2 * step @ self._hessian @ step)
-        if turned:
-            self._hessian = updated(self._hessian, step, change)
-            self.radius = min(self.radius, 3 * plan.length) / 2
-        return turned
-
     @property
     def _slope(self) -> float:
         return float(np.linalg.norm(self.model.gradient)) or _LEAST_SLOPE
 
-    def _best(self, upper: Array, lower: Array) -> Plan | None:
-        return self.model.best_step(self._hessian, self.radius, self._penalty, upper, lower)
+    def _best(self, upper: Array) -> Plan | None:
+        return self.model.best_step(self._hessian, self.radius, self._penalty, upper)

@@ -15,7 +15,7 @@ from crblea.leaders.move import End, Move, Outlook, Status, Watcher
 from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 
-MOST_RIVALS = 3
+_MOST_RIVALS = 3
 _SHORT = 1e-3  # a step on which the model of a smooth problem should not fail
 _PRECISION, _LAST_GAIN = 3e-6, 1e-9  # a step this short that gains this little is the last
 _LAST_RADIUS = 1e-9  # below the precision of the follower's answer
@@ -37,10 +37,8 @@ def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2
         start = yield from restored(leader, start.z)  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
         return End(start, "converged")
-    planner = Planner(
-        start, (yield from response(leader, start, not leader.follower.method.differentiable)), radius
-    )
-    descent = _Descent(leader, start, planner)
+    model = yield from response(leader, start, not leader.follower.method.differentiable)
+    descent = _Descent(leader, start, Planner(start, model, radius))
     status = yield from descent.run(watch)
     return End(descent.best, status)
 
@@ -75,10 +73,6 @@ class _Descent:
             finished = plan.length < _PRECISION and change < _LAST_GAIN and ratio < 1.3
             if finished and not (trial if ratio > 0 else here).excess:
                 return "converged"
-            if ratio < -0.5 and plan.length < _SHORT and not trial.excess:
-                slopes, _ = yield from self.landscape.slopes(trial.upper)
-                if planner.null_step(plan, trial.z[self.landscape.free], slopes[0]):
-                    continue
             planner.adapt(plan, ratio)
             if ratio > _ACCEPTED:
                 planner.move(plan, (yield from response(self.leader, trial, self.traced)))
@@ -103,9 +97,9 @@ class _Descent:
     def attempt(self, plan: Plan, predicted: float) -> Search[Position | None]:
         """Where a plan really leads. None if the follower would leave for a minimum that is now a rival."""
         trial = yield from self.follow(plan)
-        if 0 < trial.excess < np.inf and (self.gain(trial) < 0.1 * predicted or plan.length < _SHORT):
-            corrected = self.planner.corrected(plan, self.here, trial, trial.z[self.landscape.free])
-            if corrected is not None:
+        poor = self.gain(trial) < 0.1 * predicted or plan.length < _SHORT
+        if 0 < trial.excess < np.inf and poor:
+            if not trial.answer.point.violation and (corrected := self.planner.corrected(plan, trial)):
                 trial = max(trial, (yield from self.follow(corrected)), key=self.gain)
         elif self.gain(trial) < 0 and plan.frees:  # stop just short of the switch
             shorter = yield from self.follow(plan._replace(step=_SHORT_OF * plan.step))
@@ -114,7 +108,7 @@ class _Descent:
             rival = yield from challenger(self.leader.follower, trial.x, trial.answer, trial.rivals)
             if rival is not None:
                 trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
-                if self.gain(trial) <= 0 and len(self.here.rivals) < MOST_RIVALS:
+                if self.gain(trial) <= 0 and len(self.here.rivals) < _MOST_RIVALS:
                     yield from self.guard(rival)
                     return None
         self.best = min(self.best, trial, key=lambda each: each.standing)
@@ -123,9 +117,8 @@ class _Descent:
     def follow(self, plan: Plan) -> Search[Position]:
         model = self.planner.model
         answer = self.here.answer._replace(hessian=None if self.traced else model.curvature[:, model.m :])
-        return follow(
-            self.leader, self.here._replace(answer=answer), self.landscape.moved(self.here.z, plan.step)
-        )
+        z = self.landscape.moved(self.here.z, plan.step)
+        return follow(self.leader, self.here._replace(answer=answer), z)
 
     def guard(self, rival: Minimum) -> Search[None]:
         """From now on, stay where the follower does not prefer this minimum. If it does already, go there."""

@@ -1,20 +1,19 @@
 """Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
 
-from crblea.followers.check import THOROUGH, Verdict, audit, beats, challenger
+from crblea.followers.check import THOROUGH, Verdict, audit, beats
 from crblea.followers.method import COARSE, FAR
 from crblea.followers.position import Position
-from crblea.leaders.descent.trust_region import MOST_RIVALS, Descent
+from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.move import End, Move, Outlook
 from crblea.leaders.scout import Scout
 from crblea.leaders.walk import Walk
-from crblea.numerics.searches import Search, together
+from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 from crblea.run import Run
 from crblea.solvers.frugal.ends import Ends
 
 _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
-_SUSPECT = 1e-3  # a start that beats the elite by this much may owe it to a false answer
 _EQUAL = 1e-8  # the difference in F that two descents to one optimum may show
 _REFUTING_GAP = 1e-6  # in f; a smaller one is only an unfinished search
 
@@ -36,15 +35,10 @@ class Judge:
         """The follower's local minima at the elite's xu, best first."""
         return [] if self._verdict is None else self._verdict.minima
 
-    def settle(self, start: Position, radius: float = 0.2, fresh: bool = True) -> Search[End]:
-        """Descend from a start, unless that leads nowhere new. A `fresh` start has had no audit."""
+    def settle(self, start: Position, radius: float = 0.2) -> Search[End]:
+        """Descend from a start, unless that leads nowhere new."""
         if self.ends.attract(start, start.z):
             return End(start, "abandoned")
-        follower = self.leader.follower
-        if fresh and (better := (yield from challenger(follower, start.x, start.answer))):
-            start = yield from self.leader.position(start.x, better)
-        if fresh and follower.multimodal and beats(start, self.elite, _SUSPECT):
-            start = (yield from audit(self.leader, start, min(self._rounds, 1))).position
         end = End(start, "stuck")
         if self._descent:
             end = yield from self._descent.improve(end, radius, self._watch)
@@ -56,7 +50,7 @@ class Judge:
         audits = 0
         while ends and audits < _MOST_AUDITS:
             end, *ends = sorted(ends, key=lambda each: each.standing)
-            if self._verdict is None or self._contends(end):
+            if self._verdict is None or beats(end.position, self.elite, _EQUAL):
                 audits += 1
                 ends += yield from self._contest(end)
             elif end.status != "abandoned":
@@ -72,11 +66,6 @@ class Judge:
             if verdict.moved:
                 self.ends.clear()
             yield from self.confirm((yield from self._accept(here, verdict)))
-
-    def _contends(self, end: End) -> bool:
-        """Whether an end beats the elite, or equals it elsewhere: its follower may have a tie to offer."""
-        new = end.status != "abandoned" and self.ends.apart(end.x, FAR)
-        return beats(end.position, self.elite, -_EQUAL if new and self.leader.follower.multimodal else _EQUAL)
 
     def _contest(self, end: End) -> Search[list[End]]:
         """Audit an end, and finish it if it stands. Returns the ends that its refutation leads to."""
@@ -100,7 +89,7 @@ class Judge:
         return end
 
     def _accept(self, audited: Position, verdict: Verdict) -> Search[list[End]]:
-        """Take a verdict on board. If it moved the follower, descend again on both sides of the jump."""
+        """Take a verdict on board. If it moved the follower, descend again from there."""
         best = verdict.position
         if self._verdict is None or best.standing <= self.elite.standing:
             self.elite, self._verdict = best, verdict
@@ -112,11 +101,7 @@ class Judge:
         if not verdict.moved:
             self.ends.add(best)
             return []
-        starts = [best]
-        has_room = len(audited.rivals) < MOST_RIVALS
-        if verdict.refuted and has_room and self.leader.follower.method.differentiable:
-            starts.append(self.leader.against(audited, [*audited.rivals, best.answer]))
-        return (yield from together(self.settle(each, fresh=False) for each in starts))
+        return [(yield from self.settle(best))]
 
     def _watch(self, here: Position, outlook: Outlook) -> bool:
         self.scout.memory.add(here.x, here.answer)

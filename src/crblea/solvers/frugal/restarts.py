@@ -58,10 +58,7 @@ class Restarts:
 
     def _corner(self) -> Search[End]:
         corner, _ = self._farthest(guesses.corners(8, self.m, self.rng))
-        start = yield from self.scout.visit(corner)
-        if self.leader.follower.multimodal:
-            start = (yield from audit(self.leader, start, rounds=1)).position
-        return (yield from self.judge.settle(start))
+        return (yield from self.judge.settle((yield from self.scout.visit(corner))))
 
     def _recombined(self) -> Search[End]:
         ends = np.array([each.x for each in self.judge.ends[: 2 * self.m + 2]])
@@ -86,7 +83,7 @@ class Restarts:
         best = min([elite, *options], key=lambda each: each.F)
         if best is elite:
             return End(elite, "abandoned")
-        return (yield from self.judge.settle(best, fresh=False))
+        return (yield from self.judge.settle(best))
 
     def _unconstrained(self) -> Search[End]:
         """Where the leader would go without its constraints: that crosses gaps between feasible regions."""
