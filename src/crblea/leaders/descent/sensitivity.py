@@ -13,14 +13,14 @@ from crblea.numerics.sqp import Minimum
 _TRACE_STEP = 1e-4  # in xu: a hundred times the precision of an answer
 
 
-def response(leader: Leader, here: Position, traced: bool) -> Search[Response]:
-    """The local model at a position, from the derivatives of f or else `traced` from solved tasks."""
+def response(leader: Leader, here: Position) -> Search[Response]:
+    """The local model at a position, from the derivatives of f or else traced from solved tasks."""
     upper, lower, own = leader.landscape(), leader.landscape("lower"), leader.follower.free
 
     def joint(minimum: Minimum) -> Point:
         return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
 
-    if traced:
+    if traced := not leader.follower.method.differentiable:
         slopes, (conditions, hessians) = np.zeros((1, len(lower.free))), (yield from _traced(leader, here))
     else:
         slopes, hessians = yield from lower.curvatures(joint(here.answer), len(own))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crblea.followers.check import challenger
-from crblea.followers.method import APART, FINE
+from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
 from crblea.leaders.descent.kkt import Plan
 from crblea.leaders.descent.planner import Planner
@@ -37,8 +37,7 @@ def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2
         start = yield from restored(leader, start.z)  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
         return End(start, "converged")
-    model = yield from response(leader, start, not leader.follower.method.differentiable)
-    descent = _Descent(leader, start, Planner(start, model, radius))
+    descent = _Descent(leader, start, Planner(start, (yield from response(leader, start)), radius))
     status = yield from descent.run(watch)
     return End(descent.best, status)
 
@@ -47,7 +46,6 @@ class _Descent:
     def __init__(self, leader: Leader, here: Position, planner: Planner) -> None:
         self.leader, self.landscape, self.planner = leader, leader.landscape(), planner
         self.here = self.best = here
-        self.traced = not leader.follower.method.differentiable
 
     def run(self, watch: Watcher) -> Search[Status]:
         planner, start = self.planner, self.here
@@ -65,7 +63,7 @@ class _Descent:
                 return "abandoned"
 
             trial = yield from self.attempt(plan, predicted)
-            if trial is None or (yield from self.retraced(plan, trial, predicted)):
+            if trial is None:
                 continue
             ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
@@ -75,7 +73,7 @@ class _Descent:
                 return "converged"
             planner.adapt(plan, ratio)
             if ratio > _ACCEPTED:
-                planner.move(plan, (yield from response(self.leader, trial, self.traced)))
+                planner.move(plan, (yield from response(self.leader, trial)))
                 self.here = trial
             elif abs(self.gain(trial)) + predicted < 100 * self.error and not here.excess:
                 return "converged"
@@ -116,7 +114,8 @@ class _Descent:
 
     def follow(self, plan: Plan) -> Search[Position]:
         model = self.planner.model
-        answer = self.here.answer._replace(hessian=None if self.traced else model.curvature[:, model.m :])
+        hessian = model.curvature[:, model.m :] if self.leader.follower.method.differentiable else None
+        answer = self.here.answer._replace(hessian=hessian)
         z = self.landscape.moved(self.here.z, plan.step)
         return follow(self.leader, self.here._replace(answer=answer), z)
 
@@ -129,17 +128,4 @@ class _Descent:
         else:
             self.here = leader.against(here, [*here.rivals, rival])
         if not self.here.upper.failed:
-            self.planner.model = yield from response(leader, self.here, self.traced)
-
-    def retraced(self, plan: Plan, trial: Position, predicted: float) -> Search[bool]:
-        """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""
-        model = self.planner.model
-        ordinary = not (self.traced or plan.indifferent or trial.excess or model.lower.multipliers.any())
-        if not ordinary or plan.length > 2 * _SHORT:
-            return False
-        miss = trial.z[self.landscape.free] - model.z - plan.step
-        matters = abs(model.gradient @ miss) > 0.2 * predicted + 100 * self.error
-        self.traced = bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < APART)
-        if self.traced:
-            self.planner.model, self.planner.radius = (yield from response(self.leader, self.here, True)), 0.1
-        return self.traced
+            self.planner.model = yield from response(leader, self.here)
