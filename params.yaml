@@ -5,6 +5,7 @@ scipy_seeds: 3 # for the nested SciPy loop, which is slow
 ablation_seeds: 7
 problems: null # how many of each suite; null: all
 overrides: [] # for every run
+probe_evals: 50000 # the cap on the short runs that tell whether the code's behaviour has changed
 
 # A trial of every stage in about a minute: these values replace those above. Its figures mean nothing.
 small: false
@@ -13,6 +14,7 @@ small_setting:
   scipy_seeds: 1
   ablation_seeds: 1
   problems: 1
+  probe_evals: 2000
   overrides: [max_evals=22000]
 
 # A label, and the overrides that change one part of frugal.
@@ -41,7 +43,7 @@ suites:
   smd_5: [smd, problem.m=5, problem.n=5]
   smd_10: [smd, problem.m=10, problem.n=10]
 
-# For each run stage of dvc.yaml: its solver, and the suites of each variant. No run appears twice.
+# For each folder under runs/: its solver, and the suites of each variant. No run appears twice.
 runs:
   # The paper
   tlea_cmaes:
@@ -67,9 +69,11 @@ runs:
   # frugal's comparison
   frugal:
     solver: frugal
+    probe_evals: 4000
     variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5, smd_10]}
   frugal_ablations:
     solver: frugal
+    probe_evals: 4000
     seeds: ablation_seeds
     ablations: [smd, literature, rotated]
   bl_cmaes_compared:
@@ -77,5 +81,6 @@ runs:
     variants: {base: [literature, rotated, tp, checked_applications, smd_5, smd_10]}
   scipy_nested:
     solver: scipy_nested
+    probe_evals: 4000
     seeds: scipy_seeds
     variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5]}

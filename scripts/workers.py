@@ -1,98 +1,66 @@
-"""Two workers against one with a 10 ms objective, for every solver.
+"""Two workers against one with a 10 ms objective: `python scripts/workers.py [SOLVER ...]`.
 
-    python scripts/workers.py [SOLVER ...]
-
-Each run is a fresh process, timed from before `import crblea` until `minimize` returns. The functions
-sleep, so all runs go at once, a few seconds apart. It takes as long as the longest: about eight minutes.
+Each run is a fresh process, timed with its start-up. The functions sleep, so all runs go at once, a few
+seconds apart. It takes as long as the longest: about eight minutes.
 """
 
-import json
 import subprocess
 import sys
 import time
-from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
+from crblea import Level, Problem, benchmark, minimize
+from crblea.solvers import SOLVERS
+
 DELAY = 0.01
-SEED = 0
 
 
-def problem():
-    """SMD1 at 2+3 as a user would pose it: one point a call, and no known optimum."""
-    from crblea import Level, Problem, benchmark
+def solved(solver: str, at_each_call: Callable, workers: int = 1, vectorized: bool = False) -> float:
+    """F on SMD1 at 2+3 as a user would pose it, with no known optimum."""
 
-    def slowed(level):
-        def objective(xu, xl):
-            time.sleep(DELAY)
+    def watched(level: Level) -> Level:
+        def objective(xu: np.ndarray, xl: np.ndarray) -> float:
+            at_each_call(xu)
             return level.objective(xu, xl)
 
-        return Level(objective, level.bounds)
+        return Level(objective, level.bounds, vectorized=vectorized)
 
     smd1 = benchmark("smd1")
-    return Problem(slowed(smd1.upper), slowed(smd1.lower))
+    problem = Problem(watched(smd1.upper), watched(smd1.lower))
+    return minimize(problem, solver=solver, ranker=None, seed=0, workers=workers).F
 
 
-def timed(solver, workers):
+def timed(solver: str, workers: int) -> tuple[float, bytes]:
     start = time.perf_counter()
-    from crblea import minimize
-
-    result = minimize(problem(), solver=solver, ranker=None, seed=SEED, workers=workers)
-    return {"seconds": time.perf_counter() - start, "evals": result.total_evals, "F": result.F}
+    F = subprocess.check_output([sys.executable, __file__, "--time", solver, str(workers)])
+    return time.perf_counter() - start, F
 
 
-def batch_sizes(solver):
-    """How many batches of each size the solver asks for. This also compiles its kernels."""
-    from crblea import Level, Problem, benchmark, minimize
-
-    sizes = Counter()
-
-    def counted(level):
-        def objective(xu, xl):
-            sizes[len(xu)] += 1
-            return level.objective(xu, xl)
-
-        return Level(objective, level.bounds, vectorized=True)
-
-    smd1 = benchmark("smd1")
-    minimize(Problem(counted(smd1.upper), counted(smd1.lower)), solver=solver, ranker=None, seed=SEED)
-    return sizes
-
-
-def in_fresh_process(solver, workers):
-    return json.loads(subprocess.check_output([sys.executable, __file__, "--time", solver, str(workers)]))
-
-
-def main(solvers):
-    from crblea.experiment.records import solver_title
-    from crblea.solvers import SOLVERS
-
-    sizes = {solver: batch_sizes(solver) for solver in solvers or SOLVERS}
-    runs = {}
-    with ThreadPoolExecutor(2 * len(sizes)) as threads:
-        for solver in sizes:
+def main(solvers: list[str]) -> None:
+    batches, runs = {solver: [] for solver in solvers}, {}
+    with ThreadPoolExecutor(2 * len(solvers)) as threads:
+        for solver in solvers:
+            solved(solver, batches[solver].append, vectorized=True)  # this also compiles its kernels
             for workers in (1, 2):
-                runs[solver, workers] = threads.submit(in_fresh_process, solver, workers)
+                runs[solver, workers] = threads.submit(timed, solver, workers)
                 time.sleep(3)  # starting up takes a core
 
-    print(
-        "| Solver | Evaluations | One worker, s | Two, s | Speed-up | Ceiling | Mean batch | Batches of 1 |"
-    )
+    print("| Solver | Evaluations | 1 worker, s | 2, s | Speed-up | Ceiling | Mean batch | Batches of 1 |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for solver, counts in sizes.items():
-        one, two = runs[solver, 1].result(), runs[solver, 2].result()
-        if (one["evals"], one["F"]) != (two["evals"], two["F"]):
+    for solver in solvers:
+        (one, F), (two, again) = runs[solver, 1].result(), runs[solver, 2].result()
+        if again != F:
             sys.exit(f"{solver}: two workers gave another result than one")
-        evals = sum(size * count for size, count in counts.items())
-        turns = sum((size + 1) // 2 * count for size, count in counts.items())
-        print(
-            f"| {solver_title(solver)} | {one['evals']:,} | {one['seconds']:.1f} | {two['seconds']:.1f} "
-            f"| {one['seconds'] / two['seconds']:.2f} | {evals / turns:.2f} "
-            f"| {evals / counts.total():.1f} | {counts[1] / counts.total():.0%} |"
-        )
+        sizes = np.array([len(each) for each in batches[solver]])
+        times = f"{one:.1f} | {two:.1f} | {one / two:.2f} | {sizes.sum() / np.ceil(sizes / 2).sum():.2f}"
+        print(f"| {solver} | {sizes.sum():,} | {times} | {sizes.mean():.1f} | {np.mean(sizes == 1):.0%} |")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--time"]:
-        print(json.dumps(timed(sys.argv[2], int(sys.argv[3]))))
+        print(solved(sys.argv[2], lambda xu: time.sleep(DELAY), int(sys.argv[3])))
     else:
-        main(sys.argv[1:])
+        main(sys.argv[1:] or list(SOLVERS))

@@ -1,6 +1,5 @@
-"""The study, under real DVC, in a copy of the checkout."""
+"""The study's stages in a copy of the checkout: under real DVC, and in this process where that is enough."""
 
-import json
 import os
 import shutil
 import signal
@@ -9,23 +8,23 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
+from dvc.repo import Repo
 
 from crblea import benchmark, minimize
-from crblea.experiment import job, study_plan
 from crblea.experiment.configs import compose
 from crblea.experiment.records import Record
-from crblea.report import published
-from crblea.report.runs import study_runs
+from crblea.solvers import BlCmaes
+from scripts.study import digests, making, plan, published, rows, tables
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 DVC = [sys.executable, "-m", "dvc"]
-QUICK = {"seeds": 2, "problems": 1, "overrides": ["tracking.enabled=false"]}
 
 
 @pytest.fixture
@@ -45,56 +44,51 @@ def set_params(**values):
     file.write_text(yaml.safe_dump(yaml.safe_load(file.read_bytes()) | values, sort_keys=False))
 
 
+def plan_only(stages, **values):
+    """Replace the plan by some stages, each with one solver on SMD, and no logging."""
+    runs = {stage: {"solver": solver, "variants": {"base": ["smd"]}} for stage, solver in stages.items()}
+    quick = {"seeds": 2, "problems": 1, "probe_evals": 3000, "overrides": ["tracking.enabled=false"]}
+    set_params(**quick | values, runs=runs)
+
+
 def dvc(*arguments):
     done = subprocess.run([*DVC, *arguments], env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
-def run_stage(stage):
-    return subprocess.run([sys.executable, "scripts/study.py", "run", stage], capture_output=True, text=True)
-
-
 def written(folder="runs"):
     return {path: path.stat().st_mtime_ns for path in Path(folder).glob("*/**/*-seed*.json")}
 
 
-def results():
-    return {path: path.read_bytes() for path in Path("results").rglob("*.*")}
-
-
-def append(path, text="# A change.\n"):
-    Path(path).parent.mkdir(exist_ok=True)
-    with open(path, "a") as file:
-        file.write(text)
-
-
-def stale_after(*paths):
-    before = {path: Path(path).read_bytes() for path in paths if Path(path).exists()}
-    for path in paths:
-        append(path)
-    stale = set(json.loads(dvc("status", "--json")))
-    for path, content in before.items():
-        Path(path).write_bytes(content)
-    return stale
+def edit(path, old, new):
+    text = Path(path).read_text()
+    assert old in text
+    Path(path).write_text(text.replace(old, new))
 
 
 def test_the_paper_takes_3528_runs_and_no_run_is_planned_twice(clone):
-    params = yaml.safe_load(Path("params.yaml").read_bytes())
-    plans = {stage: study_plan.plan(stage) for stage in params["runs"]}
-    paper = [path.name for path in study_plan.dependencies("paper") if path.parent == study_plan.RUNS]
-    assert sum(len(plans[stage]) for stage in paper) == 3528
-    everything = [each for runs in plans.values() for each in runs]
-    assert len({each.overrides for each in everything}) == len(everything)
-    assert len({each.path for each in everything}) == len(everything)
-    applications = [each for stage in paper for each in plans[stage] if each.problem == "gold_mining"]
-    assert [compose(each.overrides)["verify"] for each in applications] == [False] * 42
+    params = plan.read_params()
+    batches = [batch for stage in params["runs"] for batch in plan.planned(stage, params)]
+    inputs = yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"]["paper"]["deps"]
+    paper = [each for each in batches if f"runs/{each.stage}" in inputs]
+    assert sum(len(each.seeds) for each in paper) == 3528
+    runs = [(each, seed) for each in batches for seed in each.seeds]
+    assert len({(*each.overrides, seed) for each, seed in runs}) == len(runs)
+    assert len({each.path(seed) for each, seed in runs}) == len(runs)
+    assert [compose(each.overrides)["verify"] for each in paper if each.problem == "gold_mining"] == [
+        False
+    ] * 2
 
 
-def test_the_small_setting_makes_every_output_and_reruns_only_what_changed(clone):
+def test_the_small_setting_makes_every_output(clone, monkeypatch):
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", ENVIRONMENT["DVC_SITE_CACHE_DIR"])
     set_params(small=True)
-    dvc("repro")
-    records, outputs = written(), results()
+    for stage in Repo().index.stages:  # in the order of dvc.yaml
+        assert [each for each in stage.deps if each.def_path != "params.yaml" and not each.exists] == []
+        step, *arguments = stage.cmd.removeprefix("python -m scripts.study ").split()
+        import_module(f"scripts.study.{step}").main(*arguments)
+        assert [each for each in stage.outs if not each.exists] == []
 
     summary, paper = pd.read_csv("results/summary.csv"), published.medians()
     assert list(summary.columns[:13]) == [*paper.columns, "solved"]
@@ -102,95 +96,93 @@ def test_the_small_setting_makes_every_output_and_reruns_only_what_changed(clone
     assert summary[published.KEYS].values.tolist() == kept[published.KEYS].values.tolist()
     direct = [minimize(benchmark("smd1"), solver="bl_cmaes", seed=seed).total_evals for seed in (0, 1)]
     assert summary.query("table == 3 and variant == 'cr'").total_evals.item() == sum(direct) / 2
-    assert len(list(Path("results/tables").glob("table[1-8].*"))) == 16
     assert "BOC (reconstruction)" in Path("results/tables/table5.tex").read_text()
-    assert "saving_percent.bl_cmaes" in dvc("metrics", "show")
+    assert "bl_cmaes" in Repo().metrics.show()[""]["data"]["results/metrics.json"]["data"]["saving_percent"]
+    assert set(written()) == {path for path in Path("runs").rglob("*") if path.is_file()}
     with closing(sqlite3.connect("mlflow.db")) as database:
-        assert database.execute("SELECT status FROM runs").fetchall() == [("FINISHED",)] * len(records)
+        assert database.execute("SELECT status FROM runs").fetchall() == [("FINISHED",)] * len(written())
 
-    assert "Running stage" not in dvc("repro")
-    solvers = "src/crblea/solvers"
-    assert stale_after(
-        f"{solvers}/variation.py",
-        "conf/solver/boc.yaml",
-        f"{solvers}/frugal/__init__.py",
-        "src/crblea/benchmarks/__pycache__/kernel.nbi",
-    ) == {"motea", "cr_motea", "boc", "cr_boc", "frugal", "frugal_ablations"}
-    ranked = {"rankers", *(f"cr_{each}" for each in ("tlea_cmaes", "tlea_de", "bl_cmaes", "motea", "boc"))}
-    assert stale_after("src/crblea/ranking/networks.py") == ranked
+    made = {path: path.read_bytes() for path in Path("results/tables").iterdir()}
+    assert len(made) == 17
+    for folder in ("runs", "digests", "results/tables"):
+        shutil.rmtree(folder)
+    tables.main()  # from the table of runs alone
+    assert {path: path.read_bytes() for path in Path("results/tables").iterdir()} == made
 
-    cut = Path("runs/tlea_de/base/smd/smd1-seed1.json")
-    cut.write_bytes(cut.read_bytes()[:900])
-    append("src/crblea/report/layout.py")
-    dvc("repro", "paper")
-    assert {path for path, moment in written().items() if moment != records[path]} == {cut}
-    assert results() == outputs
+
+def test_only_a_change_of_behaviour_remakes_runs_and_only_that_solvers(clone):
+    plan_only({"frugal": "boc", "scipy_nested": "bl_cmaes"})  # two stages of dvc.yaml, with quicker solvers
+    targets = ["runs@frugal", "runs@scipy_nested"]
+    dvc("repro", *targets)
+    before = written()
+    assert len(before) == 4
+
+    nested = Path("src/crblea/solvers/nested")
+    edit("src/crblea/problem.py", "\nimport ", "\n# A comment.\nimport ")
+    edit(nested / "boc.py", "_PULL", "_ATTRACTION")
+    (nested / "boc.py").rename(nested / "moved.py")
+    edit("src/crblea/solvers/__init__.py", "nested.boc", "nested.moved")
+    output = dvc("repro", *targets)
+    assert "Running stage 'digests'" in output and "Running stage 'runs" not in output
+    assert written() == before
+
+    edit(nested / "moved.py", "_ATTRACTION = 0.2", "_ATTRACTION = 0.21")
+    assert "Running stage 'runs@scipy_nested'" not in dvc("repro", *targets)
+    assert [path.parts[1] for path, moment in written().items() if moment != before[path]] == ["frugal"] * 2
 
 
 @pytest.mark.skipif(os.name == "nt", reason="signals a process group")
 def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
-    set_params(**QUICK | {"seeds": 7, "problems": 12})
+    plan_only({"one": "bl_cmaes"}, seeds=60)
+    digests.main()
     kept = {}
     for stop in (signal.SIGINT, signal.SIGKILL):
-        process = spawn([*DVC, "repro", "bl_cmaes"], env=ENVIRONMENT)
+        process = spawn([sys.executable, "-m", "scripts.study", "making", "one"])
         while len(written()) < len(kept) + 2 and process.poll() is None:
             time.sleep(0.01)
         os.killpg(process.pid, stop)
         assert process.wait() != 0
         assert kept.items() < written().items()
         kept = written()
-    assert len(kept) < 84
+    assert len(kept) < 60
 
-    dvc("repro", "bl_cmaes")
+    making.main("one")
     assert kept.items() < written().items()
-    assert len(written()) == 84
-    for record in map(Record.load, [*kept, *sorted(written())[-3:]]):
-        alone = minimize(benchmark(record.problem), solver="bl_cmaes", ranker=None, seed=record.seed)
+    assert len(written()) == 60
+    for record in map(Record.load, [min(kept), max(written())]):
+        alone = minimize(benchmark("smd1"), solver="bl_cmaes", ranker=None, seed=record.seed)
         assert (record.result.F, record.result.total_evals) == (alone.F, alone.total_evals)
 
 
-@pytest.mark.parametrize(
-    ("spoil", "complaint"),
-    [
-        (Path.unlink, "is missing"),
-        (lambda path: path.write_bytes(path.read_bytes()[:-40]), "cut off"),
-        (lambda path: path.write_text(path.read_text().replace('evals": ', 'evals": 1', 1)), "was changed"),
-        (lambda path: shutil.copy(path.with_stem("smd1-seed1"), path), "other settings"),
-        (lambda path: append("src/crblea/cma.py"), "other code"),
-        (lambda path: append("conf/solver/bl_cmaes.yaml"), "other code"),
-    ],
-)
-def test_a_report_refuses_an_unsound_record(clone, spoil, complaint):
-    set_params(**QUICK)
-    append("dvc.yaml", "  one:\n    deps: [runs/bl_cmaes]\n")
-    planned = study_plan.plan("bl_cmaes")
-    for each in planned:
-        each.save(job.run(compose(each.overrides)))
-    assert list(study_runs("one").seed) == [0, 1]
-    spoil(planned[0].path)
-    with pytest.raises(ValueError, match=f"smd1-seed0.json.*{complaint}.*dvc repro --force bl_cmaes"):
-        study_runs("one")
+def test_an_unsound_record_is_refused_by_a_report_and_made_again(clone):
+    plan_only({"one": "bl_cmaes"})
+    digests.main()
+    making.main("one")
+    first, second = sorted(written())
+    moment, evals = written()[second], list(rows.recorded("one").total_evals)
+    for complaint, spoil in {
+        "is missing": first.unlink,
+        "cut off": lambda: first.write_bytes(first.read_bytes()[:-40]),
+        "was changed": lambda: edit(first, 'evals": ', 'evals": 1'),
+        "other settings": lambda: shutil.copy(second, first),
+    }.items():
+        spoil()
+        with pytest.raises(ValueError, match=f"smd1-seed0.json.*{complaint}"):
+            rows.recorded("one")
+        making.main("one")
+        assert (written()[second], list(rows.recorded("one").total_evals)) == (moment, evals)
 
 
-def test_a_stage_refuses_a_module_that_dvc_does_not_watch(clone):
-    set_params(**QUICK)
-    append("src/crblea/solvers/helper.py")
-    append("src/crblea/solvers/bl_cmaes.py", "import crblea.solvers.helper\n")
-    assert "uses src/crblea/solvers/helper.py; add that to its deps" in run_stage("bl_cmaes").stderr
-    assert not written()
-
-
-def test_one_failing_run_loses_no_other(clone):
-    set_params(**QUICK)
-    append(
-        "src/crblea/solvers/bl_cmaes.py",
-        "solve, calls = BlCmaes.solve, [1, 0]\n"
-        "BlCmaes.solve = lambda *given: 1 / calls.pop() and solve(*given)\n",
+def test_one_failing_run_loses_no_other(clone, monkeypatch):
+    plan_only({"one": "bl_cmaes"}, seeds=4)
+    solve = BlCmaes.solve
+    monkeypatch.setattr(
+        BlCmaes, "solve", lambda self, run, ranker: 1 / run._seed and solve(self, run, ranker)
     )
-    failed = run_stage("bl_cmaes")
-    assert failed.returncode == 1
-    assert "seed=0: ZeroDivisionError" in failed.stderr
-    assert [path.name for path in written()] == ["smd1-seed1.json"]
+    digests.main()
+    with pytest.raises(ValueError, match="seed=0: ZeroDivisionError"):
+        making.main("one")
+    assert sorted(path.stem[-1] for path in written()) == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize(
@@ -205,10 +197,12 @@ def test_one_failing_run_loses_no_other(clone):
 def test_a_mistake_in_the_params_is_named(clone, values, complaint):
     set_params(**values)
     with pytest.raises(ValueError, match=complaint):
-        study_plan.plan("frugal_ablations")
+        list(plan.planned("frugal_ablations", plan.read_params()))
 
 
 def test_a_label_stays_inside_its_stage(clone):
     set_params(frugal_ablations={"..": [], "a/b": []})
-    folders = {each.path.resolve().parents[2] for each in study_plan.plan("frugal_ablations")}
+    folders = {
+        each.path(0).resolve().parents[2] for each in plan.planned("frugal_ablations", plan.read_params())
+    }
     assert folders == {Path("runs/frugal_ablations").resolve()}

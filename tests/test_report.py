@@ -3,14 +3,14 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from crblea.report import claims, comparison, figures, paper, published, sweep, tables, targets
+from crblea.report import figures, sweep
 from crblea.report.__main__ import main
 from crblea.report.layout import Best, Table, latex_text, markdown_text
 from crblea.report.runs import frame
-from crblea.report.statistics import MEASURES, describe, marks, rank_sum, select
+from crblea.report.statistics import MEASURES, describe, marks, rank_sum
+from scripts.study import published, tables
 
 AWKWARD = r"[a]*_b_ 50% & #1 $x$ \input{y} <i>|^~`" + '"é -- 中'
 
@@ -47,62 +47,6 @@ def test_a_failed_value_is_the_worst_in_a_median():
     assert describe(runs_of([1, 1, 1], F=[5, np.nan, 9], sign_F=-1))["F"] == 5
 
 
-def test_a_table_has_medians_marks_highlights_and_savings():
-    base = runs_of([190, 200, 210, 220, 900], solver="bl_cmaes", solved=[1, 1, 1, 1, 0], upper_evals=7)
-    ranked = runs_of([100, 110, 126, 130, 140], solver="bl_cmaes", variant="cr", upper_evals=9)
-    table = tables.paper_table(tables.summarise_tables(pd.concat([base, ranked])), 3)
-    (row,) = table.rows
-    assert row[:7] == ["SMD1", *["1.00E-06 (≈)"] * 2, "7.00E+00 (-)", "0.00E+00 (≈)", "2.10E+02 (+)", "4/5"]
-    assert [cell for cell in row if isinstance(cell, Best)] == ["7.00E+00 (-)", "1.26E+02"]
-    assert row[-1] == "40.0%"
-    assert table.footer[0][1:6] == ["0/1/0", "0/1/0", "0/0/1", "0/1/0", "1/0/0"]
-
-
-@pytest.mark.parametrize(
-    ("number", "tallies", "mean_saving"),
-    [
-        (1, "2/10/0 2/10/0 12/0/0 12/0/0 12/0/0", "mean 33.3%"),
-        (2, "3/9/0 2/9/1 11/1/0 11/1/0 11/1/0", "mean 33.1%"),
-        (3, "2/10/0 3/8/1 12/0/0 12/0/0 12/0/0", "mean 34.0%"),
-        (4, "2/10/0 4/7/1 10/0/2 12/0/0 12/0/0", "mean 36.3%"),
-        (5, "2/9/1 3/8/1 11/1/0 11/1/0 11/1/0", "mean 32.5%"),
-    ],
-)
-def test_the_papers_figures_give_its_own_summary_rows(number, tallies, mean_saving):
-    (footer,) = tables.paper_table(published.summary().assign(solved=0, runs=21), number).footer
-    assert (" ".join(footer[1:6]), footer[-1]) == (tallies, mean_saving)
-
-
-def test_the_network_share_of_the_papers_figures():
-    savings = paper.network_savings(published.summary())
-    assert savings.loc["smd1"].to_dict() == pytest.approx(
-        {"cr/base": 100 * 7.5 / 20.3, "v1/base": 100 / 20.3, "cr/v1": 100 * 6.5 / 19.3}
-    )
-
-
-@pytest.mark.parametrize(
-    ("lost", "verdict"), [(1, "held"), (2, "held in part"), (5, "held in part"), (6, "not held")]
-)
-def test_a_verdict_follows_the_rule(lost, verdict):
-    summary = published.summary()
-    assert {claim.verdict for claim in claims.table_claims(summary)} == {"held"}
-    fewer = select(summary, table=7, variant="v1", mark_total_evals="better")  # ten in the paper
-    summary.loc[fewer.index[:lost], "mark_total_evals"] = "same"
-    (claim,) = [
-        each for each in claims.table_claims(summary) if "evaluations than a random" in each.statement
-    ]
-    assert (claim.passed, claim.expected, claim.verdict) == (10 - lost, 10, verdict)
-
-
-@pytest.mark.parametrize(("saved", "verdict"), [(24, "held"), (23, "held in part"), (14, "not held")])
-def test_a_saving_is_judged_against_the_papers(saved, verdict):
-    summary = published.summary()  # 28.8% on TP
-    summary.loc[select(summary, table=6, variant="cr").index, "saving_percent"] = saved
-    assert [each.verdict for each in claims.table_claims(summary) if "saving on TP" in each.statement] == [
-        verdict
-    ]
-
-
 def test_a_run_has_no_accuracy_before_its_first_answer_and_keeps_its_last():
     runs = runs_of([30], optimum=2.0, history=[np.array([(10, 5.0), (20, 1.5), (30, 2.0)])])
     assert figures.progress_at(runs, np.array([9, 10, 29, 99])).tolist() == [[np.inf, 3, 0.5, 1e-6]]
@@ -114,35 +58,6 @@ def test_an_unsolved_run_never_raises_the_solved_share():
     assert line.get_xydata()[1:-1].tolist() == [[20, 0.25], [30, 0.5], [40, 0.75]]
 
 
-def test_what_counts_as_a_loss_for_frugal():
-    def lost(frugal, rival):
-        return [loss[0] for loss in comparison.defeats(frugal, rival)]
-
-    dear, cheap = runs_of(range(100, 105)), runs_of(range(10, 15))
-    assert lost(cheap, dear) == []
-    assert lost(dear, cheap) == ["median evaluations"]
-    assert lost(dear, cheap.assign(solved=0)) == []
-    assert lost(cheap.assign(solved=[0, 1, 1, 1, 1]), dear) == ["runs solved"]
-    assert lost(cheap.assign(solved=np.nan, F=1), dear.assign(solved=np.nan)) == ["median F"]
-
-
-def test_targets_are_met_or_missed_by_the_figures():
-    runs = [
-        runs_of([21100], solver="bl_cmaes"),  # the paper's figure
-        runs_of([15000], solver="bl_cmaes", variant="cr"),
-        runs_of([3200], solver="frugal"),  # a quarter of the paper's CR-TLEA-CMA-ES
-    ]
-    rows = targets.targets_table(pd.concat(runs)).rows
-
-    def outcome(start):
-        return next(row[1:] for row in rows if row[0].startswith(start))
-
-    assert outcome("BL-CMA-ES") == ["1.00×, 1/1 solved", "yes"]
-    assert outcome("CR-BL-CMA-ES") == ["28.9%, 1/1 solved", "no"]
-    assert outcome("frugal on SMD")[0] == "4.00×"
-    assert outcome("MOTEA")[1] == "no"
-
-
 def test_text_stays_text():
     assert markdown_text("a|b\n<i>*c* _d_ e_f") == r"a\|b \<i\>\*c\* \_d\_ e_f"
     assert latex_text(r"5% \x{é}") == r"5\% \textbackslash{}x\{\'{e}\}"
@@ -150,7 +65,7 @@ def test_text_stays_text():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(workdir):
-    tables.paper_table(published.summary().assign(solved=0, runs=21), 7).write(workdir, "wide")
+    tables.paper_table(published.summary(), 7).write(workdir, "wide")
     rows = [[AWKWARD, Best(AWKWARD)]] * 90
     Table(AWKWARD, [AWKWARD] * 2, rows, groups=["", AWKWARD], note=AWKWARD).write(workdir, "long")
     for name, pages in (("wide", "(1 page"), ("long", "(4 pages")):

@@ -13,15 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from crblea.report import published
 from crblea.report.statistics import ACCURACY_FLOOR
 from crblea.report.wording import problem_name
 
 # Okabe and Ito's colours and distinct dashes, which survive colour blindness and grey print.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _DASHES = ["-", "--", "-.", ":"]
 _EVALUATIONS = "Evaluations, both levels"
-_STYLE: Any = {
+STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.spines.top": False,
@@ -31,7 +30,7 @@ _STYLE: Any = {
 }
 
 
-@rc_context(_STYLE)
+@rc_context(STYLE)
 def save(figure: Figure, folder: Path, name: str) -> None:
     """As PNG and PDF, the same bytes for the same runs."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -53,7 +52,7 @@ def progress_at(runs: pd.DataFrame, evaluations: np.ndarray) -> np.ndarray:
     return np.array(curves)
 
 
-@rc_context(_STYLE)
+@rc_context(STYLE)
 def convergence(runs: pd.DataFrame) -> Figure:
     """Figure 3: the median run and the band between the quartiles, one panel a problem."""
     problems = runs.groupby("problem", sort=False)
@@ -75,7 +74,7 @@ def convergence(runs: pd.DataFrame) -> Figure:
     return figure
 
 
-@rc_context(_STYLE)
+@rc_context(STYLE)
 def solved_share(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> Figure:
     """The share of runs that had stopped, solved, within so many evaluations."""
     everything = pd.concat(panels.values())
@@ -97,28 +96,6 @@ def solved_share(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> Figure
     return figure
 
 
-@rc_context(_STYLE)
-def model_accuracy(runs: pd.DataFrame) -> Figure:
-    """Figure 4: the mean over runs, with their quartiles."""
-    accuracy = (100 * runs.model_accuracy).groupby(runs.problem, sort=False)
-    means, low, high = accuracy.mean(), accuracy.quantile(0.25), accuracy.quantile(0.75)
-    names = [problem_name(problem) for problem in means.index]
-    figure = Figure(figsize=(8, 3), layout="constrained")
-    ax = figure.subplots()
-    bars = ax.bar(names, means, color=_COLOURS[5], width=0.65, label="Mean of our runs")
-    ax.bar_label(bars, fmt="%.1f", label_type="center")
-    ax.vlines(names, low, high, color="black", label="Quartiles")
-    stated = pd.Series(published.MODEL_ACCURACY).reindex(means.index)
-    ax.plot(
-        names, stated, "D", color=_COLOURS[1], markersize=4, label="The paper's, where its text gives one"
-    )
-    ax.axhline(50, color="0.35", linestyle=":", linewidth=1, label="Chance")
-    ax.set(ylabel="Pairs ordered correctly (%)", ylim=(0, 100))
-    ax.margins(x=0.02)
-    figure.legend(loc="outside upper center", ncols=4)
-    return figure
-
-
 def _panels(
     count: int, columns: int, size: tuple[float, float], runs: pd.DataFrame
 ) -> tuple[Figure, list[Axes], dict[str, dict]]:
@@ -126,7 +103,7 @@ def _panels(
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     styles = {
-        label: {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+        label: {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
         for index, label in enumerate(runs.label.unique())
     }
     width = max(size[0] * columns, 5)

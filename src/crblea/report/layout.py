@@ -62,6 +62,8 @@ class Table:
         caption = f"Table {self.number}: {self.caption}" if self.number else self.caption
         return "\n\n".join(filter(None, [markdown_text(caption), grid, markdown_text(self.note)]))
 
+    __str__ = markdown
+
     def latex(self) -> str:
         """A whole document, with a `table` environment for each page."""
         starts = range(0, max(len(self.rows), 1), _ROWS_A_PAGE)
@@ -103,8 +105,7 @@ class Table:
 
 
 def write_page(path: Path, *blocks: str | Table) -> None:
-    text = "\n\n".join(block if isinstance(block, str) else block.markdown() for block in blocks)
-    write_atomically(path, f"{text}\n".encode())
+    write_atomically(path, ("\n\n".join(map(str, blocks)) + "\n").encode())
 
 
 def markdown_text(text: str) -> str:

@@ -7,20 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crblea.experiment.records import Record
-from crblea.experiment.study_plan import RUNS, dependencies, plan
 from crblea.report.statistics import ACCURACIES, ACCURACY_FLOOR, MEASURES, VALUES
-
-
-def study_runs(stage: str) -> pd.DataFrame:
-    """Every run of the stages that a report stage depends on. Raises ValueError unless all are sound."""
-    rows = []
-    for source in (path.name for path in dependencies(stage) if path.parent == RUNS):
-        for planned in plan(source):
-            try:
-                rows.append(row(planned.load()) | {"suite": planned.suite, "variant": planned.variant})
-            except ValueError as error:
-                raise ValueError(f"{error}; `dvc repro --force {source}` makes it again") from None
-    return frame(rows)
 
 
 def row(record: Record) -> dict[str, Any]:

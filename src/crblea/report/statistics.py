@@ -52,23 +52,18 @@ def describe(runs: pd.DataFrame) -> dict[str, Any]:
     return medians | counts | signs
 
 
-def marks(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, str]:
-    """The test of each measure. Accuracies are compared to three digits, as they are printed.
+def comparable(runs: pd.DataFrame, measure: str) -> np.ndarray:
+    """The `losses`, with accuracies to three digits, as they are printed.
 
     Otherwise runs that end at the same false optimum would be told apart by their rounding errors.
     """
-
-    def sample(runs: pd.DataFrame, measure: str) -> Iterable[float]:
-        values = losses(runs, measure)
-        return [float(f"{value:.2e}") for value in values] if measure in ACCURACIES else values
-
-    return {f"mark_{each}": rank_sum(sample(ours, each), sample(theirs, each)) for each in MEASURES}
+    values = losses(runs, measure)
+    return np.array([float(f"{value:.2e}") for value in values]) if measure in ACCURACIES else values
 
 
-def summarise(runs: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """`describe` for each value of the keys, in order of appearance."""
-    groups = runs.groupby(list(keys), sort=False)
-    return pd.DataFrame([dict(zip(keys, key, strict=True)) | describe(group) for key, group in groups])
+def marks(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, str]:
+    """The test of each measure."""
+    return {f"mark_{each}": rank_sum(comparable(ours, each), comparable(theirs, each)) for each in MEASURES}
 
 
 def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:

@@ -14,8 +14,7 @@ from crblea.report import figures
 from crblea.report.layout import Table
 from crblea.report.runs import frame, row
 from crblea.report.statistics import ACCURACIES, COSTS, VALUES, describe, marks, saving, select
-from crblea.report.tables import marked_medians
-from crblea.report.wording import HEADINGS, MISSING, out_of, percent, problem_name, tally
+from crblea.report.wording import HEADINGS, MISSING, marked_medians, out_of, percent, problem_name, tally
 from crblea.settings import require_choice
 
 _IRRELEVANT = ("seed", "tracking", "workers", "checkpoint")  # keys that make no other setting
@@ -23,23 +22,15 @@ _IRRELEVANT = ("seed", "tracking", "workers", "checkpoint")  # keys that make no
 
 def read(folders: Iterable[Path]) -> pd.DataFrame:
     """The runs under these folders. Runs that differ only in their seed share a `label` and a `problem`."""
-    records = {path: Record.load(path) for folder in folders for path in _record_files(folder)}
-    problems = _names(
-        [problem_name(each.problem) for each in records.values()],
-        [each.config["problem"] | {"m": each.m, "n": each.n} for each in records.values()],
-    )
-    labels = _names(
-        [_method(each) for each in records.values()],
-        [
-            {key: value for key, value in each.config.items() if key not in ("problem", *_IRRELEVANT)}
-            for each in records.values()
-        ],
-    )
-    runs = frame(map(row, records.values())).assign(
-        problem=problems,
-        label=labels,
-        path=list(records),
-        ranked=[r.ranker != "none" for r in records.values()],
+    found = {path: Record.load(path) for folder in folders for path in _record_files(folder)}
+    records, ignored = list(found.values()), ("problem", *_IRRELEVANT)
+    posed = [each.config["problem"] | {"m": each.m, "n": each.n} for each in records]
+    settings = [{key: each.config[key] for key in each.config if key not in ignored} for each in records]
+    runs = frame(map(row, records)).assign(
+        problem=_names([problem_name(each.problem) for each in records], posed),
+        label=_names(list(map(_method, records)), settings),
+        path=list(found),
+        ranked=[each.ranker != "none" for each in records],
     )
     for _, same in runs.groupby(["problem", "label", "seed"]):
         if len(same) > 1:
@@ -71,16 +62,10 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
         columns.append([percent(saved).replace(MISSING, "") for saved in summary.saving_percent])
         rows += [[problem, *cells] for cells in zip(summary.label, *columns, strict=True)]
         compared.append(summary.dropna(subset="saving_percent"))
-    footer = [
-        [
-            "+/≈/-",
-            label,
-            *(tally(own[f"mark_{measure}"]) for measure in measures),
-            *[""] * len(counts),
-            f"mean {percent(own.saving_percent.mean())}",
-        ]
-        for label, own in pd.concat(compared).groupby("label", sort=False)
-    ]
+    footer = []
+    for label, own in pd.concat(compared).groupby("label", sort=False):
+        tallies = [tally(own[f"mark_{measure}"]) for measure in measures] + [""] * len(counts)
+        footer.append(["+/≈/-", label, *tallies, f"mean {percent(own.saving_percent.mean())}"])
     return Table(
         f"Medians over seeds, from {len(runs):,} runs.",
         ["Problem", "Setting", *(HEADINGS[name] for name in measures + counts), "Saving"],

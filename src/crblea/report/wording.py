@@ -5,18 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from crblea.report.layout import Best
+from crblea.report.statistics import VALUES
 
-PAPER = (
-    'Xu, Chen, Yen and Jiang, "CR-BLEA: Contrastive Ranking for Adaptive Resource Allocation in Bilevel '
-    'Evolutionary Algorithms"'
-)
-SOLVERS = {
-    "tlea_cmaes": "TLEA-CMA-ES",
-    "tlea_de": "TLEA-DE",
-    "bl_cmaes": "BL-CMA-ES",
-    "motea": "MOTEA",
-    "boc": "BOC (reconstruction)",
-}
 HEADINGS = {
     "acc_upper": "Acc. upper",
     "acc_lower": "Acc. lower",
@@ -32,21 +22,12 @@ MARKS = {"better": "+", "same": "≈", "worse": "-"}
 MISSING = "n/a"
 
 
-def method_name(solver: str, variant: str = "base") -> str:
-    name = SOLVERS.get(solver, solver)
-    return {"base": name, "cr": f"CR-{name}"}.get(variant, f"CR-{name}-{variant}")
-
-
 def problem_name(problem: str) -> str:
     return problem.upper() if problem.rstrip("0123456789") in ("smd", "tp") else problem
 
 
 def number(value: float, style: str = ",.0f", unit: str = "") -> str:
     return MISSING if pd.isna(value) else f"{value:{style}}{unit}"
-
-
-def scientific(value: float) -> str:
-    return number(value, ".2E")
 
 
 def percent(value: float) -> str:
@@ -65,21 +46,21 @@ def solved_runs(runs: pd.DataFrame) -> str:
     return out_of(runs.solved.sum(min_count=1), len(runs))
 
 
-def seeds(runs: pd.DataFrame) -> str:
-    count = runs.seed.nunique()
-    return f"{count} seed{'s' * (count != 1)}"
-
-
 def tally(marks: Iterable[str]) -> str:
     """The +/≈/- row's entry."""
     found = list(marks)
     return "/".join(str(found.count(mark)) for mark in MARKS)
 
 
-def highlighted(cells: list[str], losses: list[float]) -> list[str]:
-    """The cells of least loss as `Best`, unless that is all of them."""
-    least = pd.Series(losses, dtype=float).min()
-    best = [loss == least for loss in losses]
-    return (
-        cells if all(best) else [Best(cell) if won else cell for cell, won in zip(cells, best, strict=True)]
-    )
+def marked_medians(rows: pd.DataFrame, measure: str) -> list[str]:
+    """One measure of the settings compared on a problem, with their marks and the best highlighted."""
+    texts = [number(value, ".6g" if measure in VALUES else ".2E") for value in rows[measure]]
+    cells = [
+        f"{text} ({MARKS[mark]})" if mark in MARKS else text
+        for text, mark in zip(texts, rows[f"mark_{measure}"], strict=True)
+    ]
+    # Values that print alike count as equal.
+    printed = pd.to_numeric(pd.Series(texts, index=rows.index), errors="coerce")
+    losses = printed * rows.get(f"sign_{measure}", 1)
+    best = losses == losses.min()
+    return [Best(cell) if won and not best.all() else cell for cell, won in zip(cells, best, strict=True)]

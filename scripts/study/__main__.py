@@ -1,0 +1,25 @@
+"""The stages of dvc.yaml. `tables` redoes the paper's Tables 1-8 from results/runs.csv, with no run."""
+
+import argparse
+import atexit
+import gc
+import sys
+from importlib import import_module
+
+STEPS = ["digests", "making", "paper", "tables", "audit", "comparison", "overview"]  # each is a module
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m scripts.study", description=__doc__)
+    parser.add_argument("step", choices=STEPS)
+    parser.add_argument("stages", nargs="*", help="for `making`: keys of `runs` in params.yaml")
+    arguments = parser.parse_args()
+    # The collector would spend seconds of each stage on the objects of torch and MLflow, at import and exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        import_module(f"scripts.study.{arguments.step}").main(*arguments.stages)
+    except (ValueError, FileNotFoundError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        print("Interrupted. The next `dvc repro` keeps the finished runs.", file=sys.stderr)
+        sys.exit(130)

@@ -1,0 +1,110 @@
+"""`frugal` against BL-CMA-ES, the paper's best and a nested SciPy loop, and against its own ablations."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from crblea.report import figures
+from crblea.report.layout import Table, write_page
+from crblea.report.statistics import geometric_mean, marks, median_evals, select
+from crblea.report.sweep import sweep_table
+from crblea.report.wording import number, problem_name, solved_runs, times
+from scripts.study import published, rows
+from scripts.study.plan import RESULTS, page
+
+SUITES = {
+    "smd": "SMD at 2+3, the paper's protocol",
+    "literature": "Literature problems, blind",
+    "rotated": "SMD1-8 shifted and rotated, blind",
+    "tp": "TP, the paper's protocol",
+    "checked_applications": "Applications, answers checked",
+    "smd_5": "SMD at 5+5, the paper's protocol",
+    "smd_10": "SMD at 10+10, the paper's protocol",
+}
+PLOTTED = ["smd", "literature", "rotated"]
+METHODS = {
+    ("frugal", "base"): "frugal",
+    ("bl_cmaes", "base"): "BL-CMA-ES",
+    ("scipy_nested", "base"): "Nested SciPy",
+    ("tlea_cmaes", "cr"): "CR-TLEA-CMA-ES",
+}
+
+
+def main() -> None:
+    folder, runs = RESULTS / "comparison", rows.gathered("comparison")
+    rows.write(runs, folder / "runs.csv")
+    runs["problem"] = runs.problem.map(problem_name)
+    compared = pd.concat(
+        select(runs, solver=solver, variant=variant).assign(label=label)
+        for (solver, variant), label in METHODS.items()
+    )
+    ablated = select(runs[runs.variant != "base"], solver="frugal")
+    ablated = select(runs, solver="frugal", seed=list(ablated.seed), suite=list(ablated.suite))
+    figures.save(figures.solved_share(_by_suite(select(compared, suite=PLOTTED))), folder, "solved")
+    overview = _overview(compared)
+    overview.write(folder, "suites")
+    suites = [f"## {title}\n\n{sweep_table(own, 'frugal')}" for title, own in _by_suite(compared).items()]
+    ablations = _overview(ablated.assign(label=ablated.variant.replace("base", "frugal")))
+    opening = page("comparison", overview=overview, losses=_losses(compared), ablations=ablations)
+    write_page(folder / "README.md", opening, *suites)
+
+
+def published_evals(solver: str, variant: str) -> pd.Series:
+    """The paper's median total evaluations, by problem."""
+    return median_evals(published.medians(), solver=solver, variant=variant)
+
+
+def cost_ratio(theirs: pd.Series, ours: pd.Series) -> float:
+    """The geometric mean of their medians over ours, on the problems that both have."""
+    return geometric_mean((theirs / ours).dropna())
+
+
+def _by_suite(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {title: own for suite, title in SUITES.items() if len(own := select(runs, suite=suite))}
+
+
+def _overview(compared: pd.DataFrame) -> Table:
+    lines = []
+    for title, runs in _by_suite(compared).items():
+        frugal = median_evals(runs, label="frugal")
+        methods = [
+            (label, str(own.seed.nunique()), solved_runs(own), median_evals(own))
+            for label, own in runs.groupby("label", sort=False)
+        ]
+        for solver in {"smd": ["tlea_cmaes", "boc"], "tp": ["tlea_cmaes"]}.get(runs.suite.iloc[0], []):
+            name = published.method_name(solver, "cr").removesuffix(" (reconstruction)")
+            theirs = published_evals(solver, "cr").rename(problem_name)[frugal.index]
+            methods.append((f"{name}, the paper's figures", "", "", theirs))
+        for index, (*cells, medians) in enumerate(methods):
+            cost = [number(geometric_mean(medians)), times(cost_ratio(medians, frugal))]
+            lines.append(["" if index else title, *cells, *cost])
+    return Table(
+        "Runs solved and total evaluations, by suite.",
+        ["Suite", "Solver", "Seeds", "Solved", "Evaluations", "Against frugal"],
+        lines,
+        note="Evaluations are the geometric mean over problems of the median over all runs, solved or not.",
+        text_columns=2,
+    )
+
+
+def _losses(compared: pd.DataFrame) -> Table:
+    lines = [
+        [title, problem, label, *loss]
+        for title, runs in _by_suite(compared).items()
+        for (problem, label), rival in runs[runs.label != "frugal"].groupby(["problem", "label"], sort=False)
+        for loss in defeats(select(runs, label="frugal", problem=problem), rival)
+    ]
+    columns = ["Suite", "Problem", "Rival", "On", "frugal", "The rival"]
+    return Table("Every such loss.", columns, lines or [["none", *[""] * 5]], text_columns=4)
+
+
+def defeats(frugal: pd.DataFrame, rival: pd.DataFrame) -> Iterator[list[str]]:
+    """What frugal loses on, with both figures."""
+    verdicts, both = marks(frugal, rival), (frugal, rival)
+    ours, theirs = frugal.solved.mean(), rival.solved.mean()
+    if theirs > ours:
+        yield ["runs solved", *map(solved_runs, both)]
+    if pd.isna(ours) and verdicts["mark_F"] == "worse":
+        yield ["median F", *(number(each.F.median(), ".8g") for each in both)]
+    if verdicts["mark_total_evals"] == "worse" and (pd.isna(ours) or (theirs >= ours and theirs > 0)):
+        yield ["median evaluations", *(number(each.total_evals.median()) for each in both)]
