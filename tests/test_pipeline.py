@@ -121,7 +121,7 @@ def test_only_a_change_of_behaviour_remakes_runs_and_only_that_solvers(clone):
     edit("src/crblea/problem.py", "\nimport ", "\n# A comment.\nimport ")
     edit(nested / "boc.py", "_PULL", "_ATTRACTION")
     (nested / "boc.py").rename(nested / "moved.py")
-    edit("src/crblea/solvers/__init__.py", "nested.boc", "nested.moved")
+    edit("src/crblea/solvers/__init__.py", '"Tasks": ', '"Boc": "nested.moved", "Tasks": ')
     output = dvc("repro", *targets)
     assert "Running stage 'digests'" in output and "Running stage 'runs" not in output
     assert written() == before
@@ -163,7 +163,7 @@ def test_an_unsound_record_is_refused_by_a_report_and_made_again(clone):
     for complaint, spoil in {
         "is missing": first.unlink,
         "cut off": lambda: first.write_bytes(first.read_bytes()[:-40]),
-        "was changed": lambda: edit(first, 'evals": ', 'evals": 1'),
+        "was changed": lambda: edit(first, 'total_evals": ', 'total_evals": 1'),
         "other settings": lambda: shutil.copy(second, first),
     }.items():
         spoil()

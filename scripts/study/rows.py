@@ -40,5 +40,4 @@ def write(runs: pd.DataFrame, path: Path) -> None:
 
 def read(path: Path) -> pd.DataFrame:
     # Only an empty cell is missing: a label such as "None" is text.
-    options = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
-    return pd.read_csv(path, dtype={"variant": str}, **options)
+    return pd.read_csv(path, dtype={"variant": str}, keep_default_na=False, na_values=[""])
