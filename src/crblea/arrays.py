@@ -27,7 +27,8 @@ def as_floats(value: Any, truths: bool = True) -> Array:
     if isinstance(value, str | bytes | bytearray):
         raise TypeError("text is not a number")
     if isinstance(value, Mapping | Set):
-        raise TypeError("a dict or set has no fixed order")
+        solved = "x" in value and "success" in value  # scipy.optimize.OptimizeResult
+        raise TypeError("take its x or its fun" if solved else "a dict or set has no fixed order")
     if isinstance(value, bool | complex) or hasattr(value, "__array__"):
         return _from_array(np.asarray(value), truths)
     if isinstance(value, Iterable | ValuesView):

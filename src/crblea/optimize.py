@@ -16,7 +16,8 @@ from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
 from crblea.evaluation.units import Box
 from crblea.evaluation.workers import Workers
-from crblea.problem import Array, Problem, read_point, require_problem
+from crblea.level import read_point
+from crblea.problem import Array, Problem, require_problem
 from crblea.progress import ProgressBar
 from crblea.ranking import RANKERS, Ranker
 from crblea.result import Result

@@ -2,7 +2,6 @@
 
 import json
 import os
-import textwrap
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -10,14 +9,13 @@ import numpy as np
 
 from crblea.files import as_path, write_atomically
 from crblea.problem import Array
-from crblea.variables import Names, shown
+from crblea.summary import DIGITS, summary
+from crblea.variables import Names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = {"format": "crblea-result", "version": 2}
-DIGITS = 7  # that are printed of a value whose bounds lie around 0
-_ALL_DIGITS = 17  # of a float
 
 
 class Step(NamedTuple):
@@ -58,7 +56,14 @@ class Result:
     """The answer, in the problem's own units and signs. Every solver gives the same fields.
 
     Attributes:
-        f: A number; NaN with `respond` alone; an array with an entry a follower if there is a list of them.
+        xu: The leader's choice.
+        xl: The follower's answer to it; NaN if `respond` had none.
+        F: The leader's objective there; NaN if it failed.
+        f: The follower's. A number; NaN with `respond` alone; an array if there is a list of followers.
+        feasible: Whether both levels' constraints hold. If not, this is the least violating point found.
+        upper_evals: The points at which the leader's functions were evaluated.
+        lower_evals: The same for the follower's.
+        history: The best answer so far, step by step. F may worsen where a check corrects it.
         infeasible_level: None if `feasible`; else "lower" if the follower's constraints are violated, its
             function failed or it has no answer, and "upper" if only the leader's constraints are.
         stop_reason: "optimum", "converged", "stalled", "upper_budget", "max_evals", "max_solves",
@@ -68,8 +73,12 @@ class Result:
         refuted: How many better-looking answers the check overturned.
         failed_evals: Evaluations that returned NaN, infinity or None.
         rechecked_evals: Evaluations repeated, besides the counts, to match the functions to their checkpoint.
+        seed: The run's seed, also if it was drawn.
+        trainings: The ranker's trainings.
         scorer: The ranker's last trained network, if any. It has its own `save`.
         lower_solves: Calls of `respond`. Each is also one of `lower_evals`.
+        upper_names: The names of the variables in xu, if they have any.
+        lower_names: The same for xl.
         check: "finished", "unfinished" if a limit cut the follower's check short, or None if there was none.
         follower_kind: What the solver found the follower to be, such as "linear"; None if it does not say.
         searches: How many separate searches reached this answer.
@@ -109,61 +118,11 @@ class Result:
 
     @property
     def total_evals(self) -> int:
+        """Both levels' evaluations together."""
         return self.upper_evals + self.lower_evals
 
     def __repr__(self) -> str:
-        error = "" if self.F_error is None else f" ± {self.F_error:.2g} (standard error)"
-        f = shown(self.f, None, self.digits + 1) if np.ndim(self.f) else f"{self.f:.{self.digits + 1}g}"
-        lines = {
-            "xu": shown(self.xu, self.upper_names, self.digits),
-            "xl": shown(self.xl, self.lower_names, self.digits),
-            "F": f"{self.F:.{self.digits + 1}g}{error}",
-            "f": f,
-            "feasible": self.feasible or f"False ({self.infeasible_level} level)",
-            "evaluations": f"{self.total_evals:,} ({self.upper_evals:,} upper, {self.lower_evals:,} lower)",
-            "lower_solves": self.lower_solves and f"{self.lower_solves:,}",
-            "stop_reason": self.stop_reason,
-            "lower_gap": self._gap_in_words(),
-            "follower": self.follower_kind,
-            "equilibrium": {True: "found", False: "none was found", None: None}[self.equilibrium],
-            "refuted": self.refuted,
-            "failed_evals": self.failed_evals,
-            "answer": self._standing_in_words(),
-            "try next": self._advice(),
-        }
-        rows = (
-            textwrap.fill(str(text), 100, initial_indent=f"  {name:<13}", subsequent_indent=" " * 16)
-            for name, text in lines.items()
-            if text
-        )
-        return "\n".join(["Result", *rows])
-
-    def _gap_in_words(self) -> str:
-        gap = "unknown" if self.lower_gap is None else f"{self.lower_gap:.3g}"
-        if self.check == "unfinished":
-            return f"{gap} so far; the check is unfinished, so a better reply may exist"
-        if self.lower_gap is not None:
-            return gap
-        return "not checked; the reply of respond was trusted" if self.lower_solves else "not checked"
-
-    def _standing_in_words(self) -> str:
-        reached = f"; {self.searches} separate searches reached it" if self.searches > 1 else ""
-        return ("confirmed" if self.confirmed else "the best found, not confirmed") + reached
-
-    def _advice(self) -> str | None:
-        if self.confirmed or self.stop_reason in ("optimum", "running", "error"):
-            return None
-        if self.stop_reason in ("max_evals", "max_solves", "max_time"):
-            return f"a larger {self.stop_reason}; with a checkpoint, the run goes on where it stopped"
-        if self.check == "unfinished":
-            return "a larger max_evals or max_time, so that the check can finish"
-        if self.equilibrium is False:
-            return "another seed; the followers may also have no equilibrium in pure strategies"
-        if not self.feasible:
-            return f"a look at the {self.infeasible_level} level's constraints and bounds, or a feasible x0"
-        if self.stop_reason == "upper_budget":
-            return "x0=result.xu to go on from here, or a larger Problem.budget"
-        return "a few other seeds, to see whether they agree"
+        return summary(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the best F against the evaluations spent; a cross marks a step that is infeasible."""
@@ -186,6 +145,7 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Result":
+        """The result that `to_dict` described, in this or an earlier release."""
         if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
             raise ValueError("it is not a crblea result")
         if data.get("version") not in (1, 2):
@@ -210,17 +170,11 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """Read what `save` wrote."""
         try:
             return cls.from_dict(json.loads(as_path(path).read_bytes()))
         except ValueError as error:
             raise ValueError(f"cannot load a result from {path}: {error}") from None
-
-
-def digits_within(bounds: Array) -> int:
-    """The significant digits that place a value within each of these bounds, however far they lie from 0."""
-    spans = np.ptp(bounds, axis=1)
-    offsets = abs(bounds[spans > 0]).max(axis=1, initial=0) / spans[spans > 0]
-    return min(DIGITS + int(np.log10(offsets.max(initial=1))), _ALL_DIGITS)
 
 
 def _frozen(value: Any) -> Any:

@@ -11,7 +11,8 @@ import numpy as np
 from crblea.evaluation.evaluator import Evaluator
 from crblea.population import Answers, Population, Solution
 from crblea.problem import Array, Budget, Problem
-from crblea.result import Result, Step, TrainedRanker, Training, digits_within
+from crblea.result import Result, Step, TrainedRanker, Training
+from crblea.summary import digits_within
 
 OPTIMUM_TOLERANCE = 1e-6
 _SOLVES_A_VARIABLE, _MOST_SOLVES = 400, 4000  # the default budget with `respond`

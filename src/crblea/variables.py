@@ -14,6 +14,7 @@ Names = tuple[str, ...] | None
 
 # Every solver keeps dense matrices in the number of variables.
 MAX_VARIABLES = 500
+_MOST_SHOWN = 60
 
 _LOW_LABELS = {"low", "lower", "lo", "lb", "min", "minimum", "lower_bound"}
 _HIGH_LABELS = {"high", "upper", "hi", "up", "ub", "max", "maximum", "upper_bound"}
@@ -73,6 +74,8 @@ def shown(values: Array, names: Names = None, digits: int = 15) -> str:
     texts = [f"{value:.{digits}g}" for value in values]
     if names and len(names) == len(texts):
         texts = [f"{name}={text}" for name, text in zip(names, texts, strict=True)]
+    if len(texts) > _MOST_SHOWN:
+        texts[_MOST_SHOWN - 5 : -5] = [f"... {len(texts) - _MOST_SHOWN} more ..."]
     return f"[{', '.join(texts)}]"
 
 

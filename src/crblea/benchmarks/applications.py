@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crblea.benchmarks.formulas import entries, level
-from crblea.problem import Array, Budget, Function, Level, Problem
+from crblea.level import Function, Level
+from crblea.problem import Array, Budget, Problem
 
 
 def pbi(u: Array, v: Array, alpha: Array) -> Array:

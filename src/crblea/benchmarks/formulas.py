@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from crblea.problem import Array, Function, Level
+from crblea.level import Function, Level
+from crblea.problem import Array
 
 Formula = Callable[..., Any]
 

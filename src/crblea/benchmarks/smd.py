@@ -11,7 +11,8 @@ import numpy as np
 from numpy import cos, exp, log, log1p, tan
 
 from crblea.benchmarks.formulas import Formula, cosines, sq, total
-from crblea.problem import MAX_VARIABLES, Array, Budget, Function, Level, Optimum, Problem
+from crblea.level import Function, Level
+from crblea.problem import MAX_VARIABLES, Array, Budget, Optimum, Problem
 from crblea.settings import require_count
 
 EPS = 1e-5  # keeps d off the poles of tan and log

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crblea.arrays import as_floats, as_vector
-from crblea.problem import Array, Level, Problem, Respond, title
+from crblea.level import Level, Respond, title
+from crblea.problem import Array, Problem
 from crblea.result import Result
 from crblea.variables import Names, shown
 

@@ -11,7 +11,8 @@ import numpy as np
 from crblea.evaluation.calls import Outputs, Reply
 from crblea.evaluation.recheck import Key, Recheck
 from crblea.files import as_path, lock, unlock
-from crblea.problem import Array, Level, Problem, title
+from crblea.level import Level, title
+from crblea.problem import Array, Problem
 
 FORMAT = {"format": "crblea-checkpoint", "version": 2}
 _SYNC_SECONDS = 1.0

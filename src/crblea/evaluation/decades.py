@@ -27,10 +27,10 @@ _CHOICES = 2  # of the leader, at which the follower is probed
 
 
 class Finding(NamedTuple):
-    """Which of the user's variables want a log scale, and the best point seen, in the user's units."""
+    """Which variables want a log scale, and the best point seen, if any, in the user's units."""
 
     logarithmic: Array
-    best: Array
+    best: Array | None
 
 
 def wide(box: Box) -> Array:
@@ -65,16 +65,18 @@ def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array]
         points = box.snap(box.from_user(points))
         return points, rungs[:, 0] / far[0], values(points)
 
+    best = None
     with suppress(BudgetSpent), evaluator.at_most(share=_MOST_SPENT):
         if len(indices) > 2 and not _bends(*tried(indices)[1:]):  # one ladder for all is cheaper
             logarithmic[indices] = False
         else:
             for index in indices:
                 points, heights, found = tried(np.array([index]))
-                best = int(feasible_first(found.objective, found.violation)[0])
-                logarithmic[index] = _bends(heights, found) and _matters_low(heights, found.objective, best)
-                start = points[best] if np.isfinite(found.violation[best]) else start
-    return Finding(logarithmic, box.to_user(start))
+                rung = int(feasible_first(found.objective, found.violation)[0])
+                logarithmic[index] = _bends(heights, found) and _matters_low(heights, found.objective, rung)
+                if np.isfinite(found.violation[rung]):
+                    start, best = points[rung], box.to_user(points[rung])
+    return Finding(logarithmic, best)
 
 
 def _decades(box: Box) -> Array:

@@ -17,8 +17,9 @@ from crblea.evaluation.replies import Replies
 from crblea.evaluation.scale import Scale
 from crblea.evaluation.units import Box, OpenBox
 from crblea.evaluation.workers import Workers
+from crblea.level import title
 from crblea.numerics.searches import Search, T, Values
-from crblea.problem import Array, Problem, title
+from crblea.problem import Array, Problem
 
 __all__ = ["BudgetSpent", "Evaluator", "warn"]
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from crblea.evaluation.calls import Caller, EvaluationError, Outputs, Reply, UnusableReturn, callers
 from crblea.evaluation.processes import Processes, usable_cores
-from crblea.problem import Array, Problem, title
+from crblea.level import title
+from crblea.problem import Array, Problem
 
 Rows = list[int]
 

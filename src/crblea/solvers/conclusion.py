@@ -35,7 +35,10 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
         with evaluator.overtime():
             run.record(_last_resort(run))
     if verify and not evaluator.has_respond:
-        return _concluded(run, reason, _checked(run))
+        several = len(evaluator.followers) > 1
+        with evaluator.keeping(several * len(evaluator.followers)):  # for each one's f
+            checked = _checked(run)
+        return _concluded(run, reason, checked)
     if run.start is not None:
         _offer(run, run.start)
     best = run.elites[-1]
@@ -43,8 +46,8 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
         from crblea.solvers.reply_check import check_reply
 
         with suppress(BudgetSpent):
-            checked, f = check_reply(run, best)
-            return _concluded(run, reason, [checked], f)
+            reply, f = check_reply(run, best)
+            return _concluded(run, reason, [reply], f)
     run.record(best, _missing_f(run, best))
     return run.result(reason)
 

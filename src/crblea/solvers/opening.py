@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from crblea.evaluation.decades import climb, scale_follower, wide
+from crblea.evaluation.limits import BudgetSpent
 from crblea.evaluation.probes import find_units
 from crblea.numerics.searches import Values
 from crblea.problem import Array
@@ -45,7 +46,7 @@ def _first_answered(run: Run, shares: Array) -> Array | None:
     return None
 
 
-def _scale_leader(run: Run) -> Array:
+def _scale_leader(run: Run) -> Array | None:
     """Decide on log scales for the leader. Returns x0, or else the best xu seen, in the new shares."""
     evaluator, box = run.evaluator, run.upper_box
     start = box.nearest(np.random.default_rng(0).uniform(0.3, 0.7, box.size)) if run.x0 is None else run.x0
@@ -53,19 +54,26 @@ def _scale_leader(run: Run) -> Array:
     finding = climb(evaluator, box, start, _with_replies(run))
     box.logarithmic |= finding.logarithmic
     evaluator.replies.unvalued.clear()  # they are in the old shares
-    first = box.pin(finding.best if run.x0 is None else given)
     if run.x0 is not None:
-        run.x0 = first
+        run.x0 = box.pin(given)
+    if finding.best is None:
+        return run.x0
     if finding.logarithmic.any():  # the follower has so far been probed high in the leader's box only
         scale_follower(evaluator, box.from_user(finding.best))
-    return first
+    return box.pin(finding.best) if run.x0 is None else run.x0
 
 
 def _with_replies(run: Run) -> Callable[[Array], Values]:
     """The leader's values with the follower's answers. A penalty's weight acts through nothing else."""
     evaluator = run.evaluator
     if evaluator.has_respond:
-        return lambda xu: evaluator.upper(xu, evaluator.respond(xu))
+
+        def replied(xu: Array) -> Values:
+            if evaluator.affordable_solves(len(xu))[0] < len(xu):  # half a ladder would decide nothing
+                raise BudgetSpent
+            return evaluator.upper(xu, evaluator.respond(xu))
+
+        return replied
     from crblea.followers.follower import Follower
     from crblea.followers.method import FINE
 

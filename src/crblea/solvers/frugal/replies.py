@@ -14,7 +14,7 @@ from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
 from crblea.leaders.surrogate import Surrogate
 from crblea.leaders.walk import Walk
-from crblea.numerics import Array, guesses
+from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
 
