@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from crblea.arrays import as_floats, as_vector, labelled
+from crblea.arrays import as_floats, labelled
 from crblea.numerics import Array
 
 Names = tuple[str, ...] | None
 
 # Every solver keeps dense matrices in the number of variables.
 MAX_VARIABLES = 500
+_MOST_SHOWN = 60
 
 _LOW_LABELS = {"low", "lower", "lo", "lb", "min", "minimum", "lower_bound"}
 _HIGH_LABELS = {"high", "upper", "hi", "up", "ub", "max", "maximum", "upper_bound"}
@@ -61,23 +62,6 @@ def read_integers(integers: Any, bounds: Array, names: Names) -> tuple[int, ...]
     return tuple(sorted(set(indices)))
 
 
-def read_point(name: str, point: Any, bounds: Array, integers: Any, names: Names) -> Array:
-    """A value for each variable, within its bounds and whole where it must be."""
-    try:
-        values = as_vector(point, names)
-    except TypeError as error:
-        raise ValueError(f"{name} must have {len(bounds)} variables, not {point!r:.80}: {error}") from None
-    if len(values) != len(bounds):
-        raise ValueError(f"{name} must have {len(bounds)} variables, not shape {values.shape}")
-    for index, (value, (low, high)) in enumerate(zip(values, bounds, strict=True)):
-        which = f"{name}: {variable(index, names)}"
-        if not low <= value <= high:
-            raise ValueError(f"{which} is {value:.17g}, outside its bounds ({low:.15g}, {high:.15g})")
-        if index in (integers or ()) and value != round(value):
-            raise ValueError(f"{which} must be a whole number, not {value:.15g}")
-    return values
-
-
 def variable(index: int, names: Names) -> str:
     """How a message refers to a variable."""
     return f"variable {names[index]!r}" if names else f"variable {index}"
@@ -90,6 +74,8 @@ def shown(values: Array, names: Names = None, digits: int = 15) -> str:
     texts = [f"{value:.{digits}g}" for value in values]
     if names and len(names) == len(texts):
         texts = [f"{name}={text}" for name, text in zip(names, texts, strict=True)]
+    if len(texts) > _MOST_SHOWN:
+        texts[_MOST_SHOWN - 5 : -5] = [f"... {len(texts) - _MOST_SHOWN} more ..."]
     return f"[{', '.join(texts)}]"
 
 
