@@ -1,4 +1,4 @@
-"""Files in version 1 of each stored format must open whole in every release. Never regenerate them."""
+"""Files in each version of each stored format must open whole in every release. Never regenerate them."""
 
 import json
 import shutil
@@ -13,6 +13,7 @@ from crblea.evaluation.checkpoint import Checkpoint
 from crblea.experiment.records import Record
 
 SAMPLES = Path(__file__).parent / "data" / "version1"
+SECOND = SAMPLES.with_name("version2")
 
 
 def assert_kept(written, stored):
@@ -68,3 +69,23 @@ def test_checkpoint(tmp_path):
         for name, xu, xl, *values in entries:
             recalled = log.recall(name, np.array(xu), np.array(xl))
             np.testing.assert_equal([part[0].tolist() for part in recalled], values)
+
+
+def test_second_result_and_ranker():
+    result = Result.load(SECOND / "result.json")
+    assert (result.lower_solves, result.upper_names, result.check) == (32, ("weight",), "finished")
+    assert_kept(json.loads(json.dumps(result.to_dict())), json.loads((SECOND / "result.json").read_text()))
+    assert load_ranker(SECOND / "ranker.pt")([[1e-5], [1e-2]]) == pytest.approx(
+        [0.06281434, -162.49464], rel=1e-4
+    )
+
+
+def test_second_checkpoint(tmp_path):
+    upper = Level(lambda xu, xl: (xl[0] - 0.5) ** 2, {"weight": (1e-8, 1e2)})
+    problem = Problem(upper, lambda xu: None if xu[0] > 50 else 1e-5 / (1e-5 + xu))
+    path = Path(shutil.copy(SECOND / "checkpoint.jsonl", tmp_path))
+    _, *entries = map(json.loads, path.read_text().splitlines())
+    assert {name for name, *_ in entries} == {"respond", "upper", "predicted"}
+    with closing(Checkpoint(path, problem)) as log:
+        for name, xu, xl, *values in entries:
+            assert [part[0].tolist() for part in log.recall(name, np.array(xu), np.array(xl))] == values
