@@ -1,23 +1,23 @@
-"""A walk over the leader's integer variables, with another move for the rest at each stop."""
+"""A short search over the leader's integer variables, for a follower whose answers an audit may overturn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from crblea.followers.position import Position
+from crblea.leaders.discrete import Discrete
 from crblea.leaders.move import End, Move, Watcher
 from crblea.leaders.scout import Scout
-from crblea.numerics import Array
-from crblea.numerics.direct import walk
 from crblea.numerics.searches import Search
 
 
 @dataclass(frozen=True)
 class Walk(Move):
+    """Begins anew at each call, so that a false answer is not remembered."""
+
     scout: Scout
     settle: Callable[[Position], Search[End]]
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
-        return walk(start, self.scout.leader.box.steps, self._neighbour)
-
-    def _neighbour(self, xu: Array) -> Search[End]:
-        return (yield from self.settle((yield from self.scout.visit(xu))))
+        if not self.scout.leader.box.steps.any():
+            return start
+        return (yield from Discrete(self.scout, self.settle, patience=1).improve(start, radius, watch))

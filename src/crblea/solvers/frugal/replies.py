@@ -8,12 +8,12 @@ import numpy as np
 from crblea.followers.check import beats
 from crblea.followers.position import Position
 from crblea.leaders.cells import Cells
+from crblea.leaders.discrete import Discrete
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.move import End, Outlook
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
 from crblea.leaders.surrogate import Surrogate
-from crblea.leaders.walk import Walk
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
@@ -21,6 +21,7 @@ from crblea.solvers.frugal.ends import Ends
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
 _FINISHING = 1e-3  # the first steps of a move that takes over where a descent is stuck
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
+_CHEAP_STOPS = 4  # times the patience with integers, where no continuous variable needs settling
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
 _DRAWS = 30
@@ -30,6 +31,7 @@ class ReplySearch:
     def __init__(self, scout: Scout, patience: int, descent: bool) -> None:
         self.scout, self.run, self.rng, self.patience = scout, scout.run, scout.run.rng, patience
         self.cells, self.surrogate = Cells(scout), Surrogate(scout) if descent else None
+        self.discrete: Discrete | None = None
         self.ends = Ends()
         self._values: list[float] = []  # of F, where each search ended
         self._starts: list[Array] = []
@@ -42,7 +44,14 @@ class ReplySearch:
         first = yield from scout.visit(xu)
         if len(first.upper.constraints) and not first.upper.failed:
             scout.region = yield from find_region(run.upper_box, xu, first.answer.x, self.rng)
+        if (whole := run.upper_box.steps > 0).any():
+            self.discrete = Discrete(
+                scout, self._settle, self.patience * (_CHEAP_STOPS if whole.all() else 1)
+            )
         yield from self._from(xu, _WIDE if run.x0 is None else _NARROW)
+        if self.discrete and whole.all():  # it has gone on past local optima itself
+            run.confirmed = self.discrete.certain
+            return "converged" if run.within_budget else "upper_budget"
         fruitless = 0
         while fruitless < self._rounds() and run.within_budget:
             before = self.elite
@@ -72,13 +81,14 @@ class ReplySearch:
         return xu, _WIDE / 2
 
     def _from(self, xu: Array, radius: float) -> Search[None]:
-        start = yield from self.scout.visit(self.scout.region.project(xu))
+        nearest = self.discrete.lattice.nearest if self.discrete else self.scout.region.project
+        start = yield from self.scout.visit(nearest(xu))
         self._starts.append(start.x)
         end = yield from self._settle(start, radius)
-        if start.upper.failed and not self.run.upper_box.steps.any():
+        if start.upper.failed and not self.discrete:
             return
-        if self.run.upper_box.steps.any():
-            end = yield from Walk(self.scout, self._settle).improve(end, radius, self._watch)
+        if self.discrete:
+            end = yield from self.discrete.improve(end, radius, self._watch)
         if end.status == "stuck" and not beats(self.elite, end.position, _SAME_VALUE):
             end = yield from Evolution(self.scout).improve(
                 end, _FINISHING if self.surrogate else radius, self._watch
