@@ -7,6 +7,7 @@ from crblea.followers.kinked import Kinked
 from crblea.followers.method import APART, COARSE, FINE
 from crblea.numerics import Array, guesses
 from crblea.numerics.direct import polish
+from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum, sqp
@@ -30,15 +31,18 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
         fruitless = 0 if improved else fruitless + 1
         if fruitless >= _patience(minima):
             break
-    follower.most_minima = max(follower.most_minima, len(minima))
-    best = minima[0]
+    best, method = minima[0], follower.method
     tied = [
         each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + _NEARLY_TIED)
     ]
-    finish = _unstuck if rounds > 1 else _polished
     polished = yield from together(
-        [finish(follower, xu, best), *(_polished(follower, xu, each) for each in tied)]
+        [_unstuck(follower, xu, best, rounds > 1), *(_polished(follower, xu, each) for each in tied)]
     )
+    if follower.method is not method:  # the other searches may only have stopped at kinks
+        others = yield from together(follower.solve(xu, each.point, COARSE) for each in minima[1:3])
+        minima, follower.most_minima = _distinct(polished[:1] + others), 0
+        polished = []
+    follower.most_minima = max(follower.most_minima, len(minima))
     minima = _distinct(polished + minima[len(polished) :])
     follower.remember(minima[0])
     return minima
@@ -81,14 +85,23 @@ def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum
     return (yield from follower.solve(xu, minimum.point, FINE, minimum.hessian))
 
 
-def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
-    """Find out whether differences can be trusted at this minimum, and finish it without them if not."""
-    landscape = follower.landscape(xu)
-    minimum = yield from follower.descend(xu, minimum.point, FINE, minimum.hessian)
-    kink = yield from landscape.has_kink(minimum.point, follower.rng)
+def _unstuck(follower: Follower, xu: Array, minimum: Minimum, thorough: bool) -> Search[Minimum]:
+    """Polish a minimum. If differences cannot be trusted there, finish it and later tasks another way."""
+    landscape, rng = follower.landscape(xu), follower.rng
+    minimum = yield from _polished(follower, xu, minimum)
+    if not follower.method.differentiable or not (thorough or minimum.stuck):
+        return minimum
+    kink = yield from landscape.has_kink(minimum.point, rng)
     if not kink and not minimum.stuck:
         return minimum
-    evolved = yield from polish(landscape, minimum.point, _KINK_SPREAD, _KINK_PRECISION, follower.rng)
+    kinks = Kinks(len(landscape.free))
+    found = yield from kinks.descend(landscape, minimum.point, FINE, None, rng)
+    if kinks.any and not found.stuck:
+        follower.method = Kinked(kinks)
+        return found
+    if not thorough:
+        return minimum
+    evolved = yield from polish(landscape, found.point, _KINK_SPREAD, _KINK_PRECISION, rng)
     if kink or follower.prefers(evolved, minimum):
         follower.method = Kinked()
     return minimum if follower.method.differentiable else evolved
