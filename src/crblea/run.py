@@ -95,6 +95,7 @@ class Run:
         self.searches = 0
         self.confirmed = False
         self.F_error: float | None = None
+        self.random_replies = False  # whether the follower answers one xu differently each time
         self.equilibrium: bool | None = None
         self.trainings: list[Training] = []
         self.scorer: TrainedRanker | None = None

@@ -34,10 +34,11 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
     if not run.elites:
         with evaluator.overtime():
             run.record(_last_resort(run))
+    estimated = None if reason == "callback" else _estimated(run, verify)
     if verify and not evaluator.has_respond:
         several = len(evaluator.followers) > 1
         with evaluator.keeping(several * len(evaluator.followers)):  # for each one's f
-            checked = _checked(run)
+            checked = [estimated] if estimated else _checked(run)
         return _concluded(run, reason, checked)
     if run.start is not None:
         _offer(run, run.start)
@@ -50,6 +51,16 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
             return _concluded(run, reason, [reply], f)
     run.record(best, _missing_f(run, best))
     return run.result(reason)
+
+
+def _estimated(run: Run, verify: bool) -> Checked | None:
+    """The last elite with fresh means, if there is noise. A solver that audits has looked for that itself."""
+    if run.F_error is None and (not verify or run.audited or run.follower_kind):
+        return None
+    from crblea.solvers.estimation import Estimation
+
+    estimation = Estimation(run)
+    return estimation.conclude(verify) if run.F_error is not None or estimation.needed() else None
 
 
 def _checked(run: Run) -> list[Checked]:

@@ -10,6 +10,7 @@ from crblea.followers.position import Position
 from crblea.leaders.cells import Cells
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.move import End, Outlook
+from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
 from crblea.leaders.surrogate import Surrogate
@@ -17,6 +18,7 @@ from crblea.leaders.walk import Walk
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
+from crblea.solvers.frugal.noisy import NoisySearch
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
 _FINISHING = 1e-3  # the first steps of a move that takes over where a descent is stuck
@@ -40,9 +42,13 @@ class ReplySearch:
         """From xu, or the nearest allowed choice, until the restarts have lost hope."""
         run, scout = self.run, self.scout
         first = yield from scout.visit(xu)
+        if run.evaluator.has_respond and (yield from noisy_start(run, scout.leader, first)):
+            return (yield from NoisySearch(run, scout.leader, first, self.patience).search())
         if len(first.upper.constraints) and not first.upper.failed:
             scout.region = yield from find_region(run.upper_box, xu, first.answer.x, self.rng)
         yield from self._from(xu, _WIDE if run.x0 is None else _NARROW)
+        if run.random_replies:
+            return (yield from NoisySearch(run, scout.leader, self.elite, self.patience).search())
         fruitless = 0
         while fruitless < self._rounds() and run.within_budget:
             before = self.elite
@@ -75,6 +81,8 @@ class ReplySearch:
         start = yield from self.scout.visit(self.scout.region.project(xu))
         self._starts.append(start.x)
         end = yield from self._settle(start, radius)
+        if len(self._starts) == 1 and (yield from has_random_replies(self.run, self.scout.leader, start)):
+            return
         if start.upper.failed and not self.run.upper_box.steps.any():
             return
         if self.run.upper_box.steps.any():

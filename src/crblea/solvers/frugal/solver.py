@@ -8,6 +8,7 @@ from crblea.followers.given import Given
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.leaders.memory import Memory
+from crblea.leaders.noisy import noisy_start
 from crblea.leaders.scout import Scout, Screening
 from crblea.numerics.searches import Search
 from crblea.ranking.rankers import Ranker
@@ -16,6 +17,7 @@ from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
+from crblea.solvers.frugal.noisy import NoisySearch
 from crblea.solvers.frugal.replies import ReplySearch
 from crblea.solvers.frugal.restarts import Restarts
 
@@ -63,6 +65,8 @@ class Frugal(Solver):
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
         leader, first = yield from _first_position(run)
+        if start := (yield from noisy_start(run, leader, first)):
+            return (yield from NoisySearch(run, leader, start, self.patience).search())
         scout = self._scout(run, leader, ranker)
         scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
