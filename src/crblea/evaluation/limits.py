@@ -32,6 +32,10 @@ class Meter:
     def spent(self) -> int:
         return self.counts["upper"] + self.counts["lower"]
 
+    @property
+    def left(self) -> float:
+        return self.limit - self.spent
+
     def overdue(self) -> bool:
         """Whether time is up, but for what the evaluations that are kept back will take."""
         if self.max_time == math.inf:

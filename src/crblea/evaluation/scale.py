@@ -8,7 +8,7 @@ from crblea.numerics.searches import Values
 from crblea.problem import Array, Level
 
 # How far inside an inequality, as a share of its spread, a local solver aims.
-_MARGIN = 1e-11
+MARGIN = 1e-11
 # A value is taken for a penalty if it is this large, and this many times the next smaller one.
 _PENALTY, _LEAP = 1e6, 1e4
 
@@ -58,10 +58,10 @@ class Scale:
             excess = np.hstack([excess, rows - slack, abs(misses) - allowed, abs(rows_equal) - slack_equal])
             misses = np.hstack([misses, rows_equal])
             band = np.r_[tight, np.minimum(slack_equal, self._tolerance)] / 10
-            aims = np.hstack([aims + _MARGIN, rows + _MARGIN, misses - band, -misses - band])
+            aims = np.hstack([aims + MARGIN, rows + MARGIN, misses - band, -misses - band])
             self.equalities = misses.shape[1]
         else:
-            aims += _MARGIN
+            aims += MARGIN
         # Half of abs(x) + x is the positive part, and unlike `maximum` turns -inf into NaN.
         with np.errstate(invalid="ignore", over="ignore"):
             return Values(objective, np.add.reduce(abs(excess) + excess, axis=1) / 2, aims)

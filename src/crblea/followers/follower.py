@@ -6,7 +6,7 @@ import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
 from crblea.evaluation.units import Box
-from crblea.followers.method import COARSE, FAR, FINE, TIE, Method, Task
+from crblea.followers.method import COARSE, FAR, FINE, TIE, Method, Misfit, Task
 from crblea.followers.smooth import Smooth
 from crblea.numerics import Array
 from crblea.numerics.direct import walk
@@ -78,7 +78,22 @@ class Follower:
     ) -> Search[Minimum]:
         """The same in the continuous variables alone."""
         task = Task(xu, self.landscape(xu), self.box, self.rng, start, precision, hessian, known)
-        return self.method.answer(task)
+        try:
+            return (yield from self.method.answer(task))
+        except Misfit as misfit:
+            if misfit.everywhere:
+                self.method = Smooth()
+            return (yield from Smooth().answer(task))
+
+    def audited(self, xu: Array, start: Array | Point) -> Search[Minimum | None]:
+        """A global method's audited answer; None if that refutes its model, and `Smooth` takes over."""
+        try:
+            return (
+                yield from self.method.audit(Task(xu, self.landscape(xu), self.box, self.rng, start, FINE))
+            )
+        except Misfit:
+            self.method = Smooth()
+            return None
 
     def walk(self, xu: Array, found: Minimum, precision: float) -> Search[Minimum]:
         """The same in the integer variables, from a minimum in the others."""

@@ -20,6 +20,14 @@ TIE = 1e-10  # the difference in f that a solved task leaves open
 _PENALTY_WEIGHT = 10  # a guess that is nearly feasible is a better start than a poor feasible one
 
 
+class Misfit(Exception):
+    """A value contradicts a method's model of the follower; or, if not `everywhere`, has only failed."""
+
+    def __init__(self, everywhere: bool = True) -> None:
+        super().__init__(everywhere)
+        self.everywhere = everywhere
+
+
 class Task(NamedTuple):
     """The follower's problem at one xu, and what is known of it beforehand.
 
@@ -63,6 +71,10 @@ class Method(ABC):
     @abstractmethod
     def answer(self, task: Task) -> Search[Minimum]:
         """The follower's answer, to about the task's precision."""
+
+    def audit(self, task: Task) -> Search[Minimum]:
+        """If `is_global`: the answer once more, with whatever it rests on put to the test."""
+        return self.answer(task)
 
     @abstractmethod
     def error(self, noise: float) -> float:

@@ -22,7 +22,11 @@ _KINK_SPREAD, _KINK_PRECISION = 1e-2, 1e-9  # where CMA-ES starts and ends, to s
 def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int) -> Search[list[Minimum]]:
     """The `known` minima and others, best first. The more values they have, the longer it looks."""
     if follower.method.is_global:
-        return known or [(yield from follower.solve(xu, np.full(follower.box.size, 0.5), FINE))]
+        start = known[0].point if known else np.full(follower.box.size, 0.5)
+        if rounds > 1 and (answer := (yield from follower.audited(xu, start))):
+            return [answer]
+        if rounds <= 1:
+            return known[:1] or [(yield from follower.solve(xu, start, FINE))]
     minima, fruitless = _distinct(known), 0
     for done in range(rounds):
         before = minima[:1]

@@ -31,7 +31,7 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
     evaluator = run.evaluator
     if evaluator.has_respond:
         _value_last_replies(run)
-    if not run.elites:
+    if not (searched := bool(run.elites)):
         with evaluator.overtime():
             run.record(_last_resort(run))
     estimated = None if reason == "callback" else _estimated(run, verify)
@@ -50,6 +50,8 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
             reply, f = check_reply(run, best)
             return _concluded(run, reason, [reply], f)
     run.record(best, _missing_f(run, best))
+    if len(evaluator.followers) > 1 and searched:
+        run.equilibrium = not best.lower_violation
     return run.result(reason)
 
 
@@ -67,7 +69,8 @@ def _checked(run: Run) -> list[Checked]:
     """The checks of the last elite, and of others for as long as they promise to be better."""
     from crblea.solvers.correction import check
 
-    checked = [] if run.audited is None else [Checked(*run.audited)]
+    several = len(run.evaluator.followers) > 1  # whose gap no audit measures
+    checked = [] if run.audited is None or several else [Checked(*run.audited)]
     for candidates in (_candidates(run), [run.start] if run.start else []):
         for elite in candidates:
             if any(each.solution.standing <= elite.standing for each in checked):
@@ -83,6 +86,8 @@ def _checked(run: Run) -> list[Checked]:
 def _concluded(run: Run, reason: str, checked: list[Checked], f: float | None = None) -> Result:
     best = _most_trusted(checked)
     run.record(best.solution, _missing_f(run, best.solution) if f is None else f)
+    if len(run.evaluator.followers) > 1 and (best.thorough or best.solution.lower_violation):
+        run.equilibrium = not best.solution.lower_violation
     if reason == "optimum" and any(each.refuted for each in checked):
         reason = "refuted"
     run.confirmed &= best.thorough and not best.refuted

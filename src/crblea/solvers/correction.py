@@ -8,6 +8,7 @@ import numpy as np
 
 from crblea.evaluation.evaluator import BudgetSpent
 from crblea.followers.check import THOROUGH, Verdict, Witness, audit
+from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
@@ -19,12 +20,15 @@ from crblea.numerics.sqp import Minimum
 from crblea.population import Solution
 from crblea.problem import Array
 from crblea.run import Checked, Run
+from crblea.solvers.equilibrium import check_equilibrium
 
 _REFUTING_GAP = 1e-6  # of the spread of f; a smaller one is only an unfinished search
 
 
 def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
     """The solution if it stands, and otherwise its correction. The `others` suggest answers to try."""
+    if len(run.evaluator.followers) > 1:
+        return check_equilibrium(run, solution)
     evaluator, upper, lower = run.evaluator, run.upper_box, run.lower_box
     xu = upper.snap(upper.to_unit(solution.xu))
     xl, *hints = (lower.snap(lower.to_unit(each.xl)) for each in (solution, *others))
@@ -34,6 +38,7 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
 
     known, verdict, before = [], None, evaluator.spent
     with suppress(BudgetSpent), evaluator.keeping(1):  # for F at a better answer
+        evaluator.drive(choose_method(follower, evaluator, xu, lasting=False))
         known = evaluator.drive(together(follower.descend(xu, start, FINE) for start in (xl, *hints)))
         here = evaluator.drive(leader.position(xu, known[0]))
         verdict = evaluator.drive(audit(leader, here, known=known[1:]))
@@ -64,6 +69,7 @@ def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
 def answered(run: Run, xu: Array) -> Solution:
     """The solution at these shares of the leader's box, after a thorough search of the follower."""
     leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
+    run.evaluator.drive(choose_method(leader.follower, run.evaluator, xu, lasting=False))
     best, *_ = run.evaluator.drive(multistart(leader.follower, xu, [], THOROUGH))
     return leader.solution(run.evaluator.drive(leader.position(xu, best)))
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from crblea.followers.check import beats
+from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
 from crblea.followers.given import Given
 from crblea.followers.multistart import multistart
@@ -100,6 +101,8 @@ class Frugal(Solver):
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
     xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size)) if run.x0 is None else run.x0
+    yield from choose_method(leader.follower, run.evaluator, xu)
+    run.follower_kind = leader.follower.method.kind
     first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first

@@ -1,0 +1,81 @@
+"""Finds out from its values whether the follower is a program that can be solved exactly."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from crblea.evaluation.units import Box
+from crblea.followers.follower import Follower
+from crblea.followers.linear import ConvexQuadratic, Linear, MixedInteger
+from crblea.followers.method import Misfit
+from crblea.followers.model import Model, across
+from crblea.followers.ties import Ties
+from crblea.numerics import Array
+from crblea.numerics.searches import Search
+
+_PLACES = np.array([0.0, 0.37, 0.71, 1.0])  # on a line; uneven, so that no symmetry passes for a parabola
+_MODEL_SHARE = 1 / 3  # of the evaluations that are left, the most that one stage of a fit may take
+_MOST_COUPLED = 300  # variables; a full Hessian takes half their square in evaluations
+
+
+def detect(
+    follower: Follower,
+    xu: Array,
+    equalities: int,
+    left: float,
+    upper: Box | None = None,
+    ties: Ties | None = None,
+) -> Search[None]:
+    """Give the follower an exact method, if there is one. Most others are told apart by four evaluations.
+
+    Args:
+        left: The evaluations that the run may still make.
+        upper: The leader's box. If given, the model learns how it depends on xu, which pays over many tasks.
+    """
+    model, budget = Model(follower.landscape, follower.box, follower.rng), _MODEL_SHARE * left
+    with suppress(Misfit):
+        kind = yield from _fit(model, xu, upper, budget)
+        if upper is not None and upper.size * follower.box.size <= budget:
+            with suppress(Misfit):  # f may fail at some xu; the slopes that vary are then measured each time
+                yield from model.study(upper)
+        follower.method = kind(model, equalities, ties)
+
+
+def _fit(model: Model, xu: Array, upper: Box | None, budget: float) -> Search[type[Linear]]:
+    """Fit the simplest model that holds. Raises `Misfit` if none does, or none can be afforded."""
+    n, whole = model.box.size, model.box.steps.any()
+    bend = yield from _bend(model, xu)
+    if bend < 0 or (bend and whole) or (4 if bend else 1) * n > budget:
+        raise Misfit
+    if not bend:
+        yield from model.fit(xu)
+        return MixedInteger if whole else Linear
+    if upper is not None:
+        elsewhere = yield from _bend(model, across(xu, upper, model.rng))
+        if not model.agrees(np.array(elsewhere - bend))[0]:
+            raise Misfit
+    try:
+        yield from model.fit(xu, curved=True)
+    except Misfit:
+        if not 1 < n <= _MOST_COUPLED or n**2 / 2 > budget:
+            raise
+        yield from model.fit(xu, curved=True, coupled=True)
+    return ConvexQuadratic
+
+
+def _bend(model: Model, xu: Array) -> Search[float]:
+    """How f curves on a line through the continuous variables.
+
+    Raises `Misfit` unless f is a parabola there and every constraint is straight.
+    """
+    if model.box.steps.all():
+        return 0.0
+    values = yield from model.values(
+        xu, model.origin + np.outer(_PLACES, model.strides * (model.box.steps == 0))
+    )
+    inner = _PLACES[1:-1, None]
+    bends = ((1 - inner) * values[0] + inner * values[-1] - values[1:-1]) / (inner * (1 - inner))
+    straight = model.agrees(bends).all(axis=0)
+    if not (straight[1:].all() and model.agrees(bends[0] - bends[1])[0]):
+        raise Misfit
+    return 0.0 if straight[0] else float(bends[0, 0])

@@ -1,0 +1,95 @@
+"""A follower that is a linear, mixed-integer or convex quadratic program, solved exactly from its model."""
+
+import numpy as np
+
+from crblea.evaluation.scale import MARGIN
+from crblea.followers.method import Method, Misfit, Task
+from crblea.followers.model import Expansion, Model
+from crblea.followers.smooth import Smooth
+from crblea.followers.ties import Ties
+from crblea.numerics import Array, guesses
+from crblea.numerics.landscape import Point
+from crblea.numerics.programs import Polyhedron, least_violating, minimum
+from crblea.numerics.searches import Search
+from crblea.numerics.sqp import Minimum
+
+_TIE = 3e-9  # a slope of f that the follower does not mind, where f varies by about 1
+_ERROR = 1e-11  # in an answer, from rounding in the fit
+_REMEMBERED = 1000  # answers; the leader's searches often come back to an xu
+_SCATTERED, _CORNERS = 12, 4  # points at which an audit tests the model
+
+
+class Linear(Method):
+    """Raises `Misfit` once a value contradicts the model.
+
+    Args:
+        equalities: The number q of the follower's equalities, which are its last 2q constraints.
+        ties: Chooses among equally good answers; without it, any of them is given.
+    """
+
+    kind = "linear"
+    is_global = True
+    differentiable = True
+
+    def __init__(self, model: Model, equalities: int, ties: Ties | None) -> None:
+        self.model, self.equalities, self.ties = model, equalities, ties
+        self._answers: dict[bytes, Minimum] = {}
+
+    def answer(self, task: Task) -> Search[Minimum]:
+        if (answer := self._answers.get(key := task.xu.tobytes())) is None:
+            answer = self._answers[key] = yield from self._solve(task, (yield from self.model.at(task.xu)))
+            if len(self._answers) > _REMEMBERED:
+                del self._answers[next(iter(self._answers))]
+        return answer
+
+    def audit(self, task: Task) -> Search[Minimum]:
+        """An answer is as good as the model, so that is tested all over the box."""
+        n, rng = task.box.size, task.rng
+        points = task.box.snap(
+            np.vstack([guesses.scattered(_SCATTERED, n, rng), guesses.corners(_CORNERS, n, rng)])
+        )
+        yield from self.model.confirm(task.xu, (yield from self.model.at(task.xu)), np.unique(points, axis=0))
+        return (yield from self.answer(task))
+
+    def error(self, noise: float) -> float:
+        return _ERROR + self.model.rounding[0]
+
+    def feasible_set(self, expansion: Expansion, margin: float = 0.0) -> Polyhedron:
+        """The follower's constraints, with each inequality tightened by the margin."""
+        rows, limits, count = expansion.slopes[1:], -expansion.offsets[1:], self.equalities
+        own, plus, minus = np.split(np.arange(len(rows)), [len(rows) - 2 * count, len(rows) - count])
+        within = Polyhedron.box(self.model.box.steps).cut(rows[own], limits[own] + MARGIN - margin)
+        return within.cut(rows[plus], (limits[plus] - limits[minus]) / 2, equal=True)
+
+    def _solve(self, task: Task, expansion: Expansion) -> Search[Minimum]:
+        hessian = None if expansion.curvature is None else expansion.curvature.matrix
+        tie = _TIE + self.model.rounding[0]
+        for margin in (0.0, MARGIN):  # the second is for constraints so large that rounding breaks them
+            within = self.feasible_set(expansion, margin)
+            if (found := minimum(within, expansion.slopes[0], expansion.curvature, tie)) is None:
+                break
+            x = found.x if self.ties is None else (yield from self.ties.settle(task, found))
+            point = yield from self._confirmed(task, expansion, x)
+            if point.violation and x is not found.x:
+                point = yield from self._confirmed(task, expansion, found.x)
+            if not 0 < point.violation < _TIE:
+                return Minimum(point, point.objective, hessian)
+        nearest = least_violating(self.feasible_set(expansion))
+        point = yield from self._confirmed(task, expansion, self.model.origin if nearest is None else nearest)
+        if point.violation > _TIE:
+            return Minimum(point, point.objective, hessian)
+        return (yield from Smooth().answer(task._replace(start=point)))  # next to no room is left
+
+    def _confirmed(self, task: Task, expansion: Expansion, xl: Array) -> Search[Point]:
+        point = yield from task.landscape.at(task.box.snap(xl))
+        if point.failed or not self.model.agrees(point.columns - expansion(point.x[None])).all():
+            raise Misfit
+        return point
+
+
+class MixedInteger(Linear):
+    kind = "mixed-integer linear"
+
+
+class ConvexQuadratic(Linear):
+    kind = "quadratic"

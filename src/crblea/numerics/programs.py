@@ -1,0 +1,165 @@
+"""Linear, mixed-integer and convex quadratic programs in the unit box, and the set of all their minima."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from crblea.numerics import Array
+from crblea.numerics.quadratic import Quadratic
+
+_TOLERANCE = 1e-10  # the tightest that HiGHS takes
+_LP_OPTIONS = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
+_MAGNIFIED = 2.0**13  # `milp` has fixed tolerances of 1e-6, which rows and costs this much larger tighten
+_MOST_NODES = 20_000  # of branch and bound; a limit on time would make seeded runs differ
+_PROXIMITY = 1e-6  # the curvature lent to flat directions, as a share of the objective's size
+_PROXIMAL_STEPS = 20
+_ROUNDING = 1e-13
+
+
+class Polyhedron(NamedTuple):
+    """The x from `low` to `high` with rows @ x <= limits, and with equality in the rows marked `equal`.
+
+    A variable with a step takes only the values low, low + step, ...
+    """
+
+    rows: Array
+    limits: Array
+    equal: Array
+    low: Array
+    high: Array
+    steps: Array
+
+    @classmethod
+    def box(cls, steps: Array) -> "Polyhedron":
+        """The unit box, in which a whole value lies at the middle of its cell."""
+        return cls(np.empty((0, len(steps))), np.empty(0), np.empty(0, bool), steps / 2, 1 - steps / 2, steps)
+
+    def cut(self, rows: Array, limits: Array, equal: Array | bool = False) -> "Polyhedron":
+        """With these rows too, but for those that are zero: no x has any bearing on them."""
+        kept = rows.any(axis=1)
+        return self._replace(
+            rows=np.vstack([self.rows, rows[kept]]),
+            limits=np.concatenate([self.limits, limits[kept]]),
+            equal=np.concatenate([self.equal, (equal & kept)[kept]]),
+        )
+
+    def holding(self, x: Array, variables: Array) -> "Polyhedron":
+        """With the marked variables fixed as in x."""
+        low, high = np.where(variables, x, self.low), np.where(variables, x, self.high)
+        return self._replace(low=low, high=high, steps=self.steps * ~variables)
+
+    def directions(self) -> Array:
+        """Orthonormal columns that span the moves which keep all equalities and fixed variables."""
+        free = self.low < self.high
+        axes = np.eye(len(free))[:, free]
+        if not (free.any() and self.equal.any()):
+            return axes
+        return axes @ null_space(self.rows[self.equal][:, free], rcond=_TOLERANCE)
+
+
+class Curvature(NamedTuple):
+    """A positive semidefinite matrix, with orthonormal rows along which it is `curved` and `flat`."""
+
+    matrix: Array
+    curved: Array
+    flat: Array
+
+    @classmethod
+    def of(cls, hessian: Array, error: float) -> "Curvature | None":
+        """None unless the hessian is convex, up to its error."""
+        values, axes = np.linalg.eigh(hessian)
+        return None if values[0] < -error else cls(hessian, axes.T[values > error], axes.T[values <= error])
+
+
+class Optimum(NamedTuple):
+    """A minimum, and the `face` that holds all that are as good."""
+
+    x: Array
+    face: Polyhedron
+
+
+def minimum(within: Polyhedron, costs: Array, curvature: Curvature | None, tie: float) -> Optimum | None:
+    """The minimum of costs·x + x·curvature·x / 2, if one is found. A slope below `tie` counts as none."""
+    if curvature is not None:
+        return _quadratic(within, costs, curvature, tie)
+    if not within.steps.any():
+        return _linear(within, costs, tie)
+    x = _mixed(within, costs)
+    return None if x is None else Optimum(x, within.cut(costs[None], np.array([costs @ x + tie])))
+
+
+def least_violating(within: Polyhedron, soft: Array | bool = True) -> Array | None:
+    """The x that breaks the `soft` rows by the least sum, and keeps the others."""
+    slacks, soft = np.eye(len(within.rows)), np.broadcast_to(soft, len(within.rows))
+    slacks = np.hstack([-slacks[:, soft], slacks[:, soft & within.equal]])
+    zeros = np.zeros(slacks.shape[1])
+    elastic = within._replace(
+        rows=np.hstack([within.rows, slacks]),
+        low=np.r_[within.low, zeros],
+        high=np.r_[within.high, zeros + np.inf],
+        steps=np.r_[within.steps, zeros],
+    )
+    found = minimum(elastic, np.r_[0 * within.low, zeros + 1], None, 0.0)
+    return None if found is None else found.x[: len(within.low)]
+
+
+def _linear(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
+    """By complementary slackness, every minimum keeps the rows and bounds that have a multiplier."""
+    rows, limits, equal, low, high, _ = within
+    sides = rows[~equal], limits[~equal], rows[equal], limits[equal]
+    found = linprog(costs, *sides, np.c_[low, high], method="highs-ds", options=_LP_OPTIONS)
+    if not found.success:
+        return None
+    x, held = found.x.clip(low, high), equal.copy()
+    held[~equal] = abs(found.ineqlin.marginals) * abs(sides[0]).max(axis=1, initial=0) > tie
+    fixed = abs(found.lower.marginals + found.upper.marginals) > tie
+    return Optimum(x, within._replace(equal=held).holding(x, fixed))
+
+
+def _mixed(within: Polyhedron, costs: Array) -> Array | None:
+    """Branch and bound counts in steps from `low`. An LP then gives the other variables all their digits."""
+    rows, limits, equal, low, high, steps = within
+    whole = steps > 0
+    stretch, room = np.where(whole, steps, 1), _MAGNIFIED * (limits - rows @ low)
+    spans = (high - low) / stretch
+    found = milp(
+        _MAGNIFIED * costs * stretch,
+        constraints=LinearConstraint(_MAGNIFIED * rows * stretch, np.where(equal, room, -np.inf), room),
+        integrality=whole,
+        bounds=Bounds(0, np.where(whole, spans.round(), spans)),
+        options={"mip_rel_gap": 0, "node_limit": _MOST_NODES},
+    )
+    if found.x is None:
+        return None
+    x = (low + stretch * np.where(whole, found.x.round(), found.x)).clip(low, high)
+    rest = None if whole.all() else _linear(within.holding(x, whole), costs, 0.0)
+    return x if rest is None else rest.x
+
+
+def _quadratic(within: Polyhedron, costs: Array, curvature: Curvature, tie: float) -> Optimum | None:
+    """Equalities are eliminated. Flat directions take proximal steps (Rockafellar, 1976)."""
+    rows, limits, equal, low, high, _ = within
+    x, basis, axes = (low + high) / 2, within.directions(), np.eye(len(low))
+    if equal.any():
+        x += np.linalg.lstsq(rows[equal], limits[equal] - rows[equal] @ x, rcond=_TOLERANCE)[0]
+    if not basis.size or abs(rows[equal] @ x - limits[equal]).max(initial=0) > _TOLERANCE:
+        return None
+    sides, ends = np.vstack([rows[~equal], axes, -axes]), np.r_[limits[~equal], high, -low]
+    reduced = sides @ basis
+    reduced[abs(reduced) < _ROUNDING] = 0
+    lent = _PROXIMITY * (abs(costs).max() + curvature.matrix.max()) * curvature.flat.T @ curvature.flat
+    hessian = basis.T @ (curvature.matrix + lent) @ basis
+    for _ in range(_PROXIMAL_STEPS):
+        model = Quadratic((costs + curvature.matrix @ x) @ basis, hessian)
+        if (step := model.minimum(reduced, ends - sides @ x + _ROUNDING)) is None:
+            return None
+        x = x + basis @ step.x
+        if abs(lent @ basis @ step.x).max() < _ROUNDING:
+            break
+    x = x.clip(low, high)
+    if not curvature.flat.size:
+        return Optimum(x, within.holding(x, low <= high))
+    held = np.vstack([sides[step.multipliers * abs(sides).max(axis=1) > tie], curvature.curved])
+    return Optimum(x, within.cut(held, held @ x, equal=True))
