@@ -15,7 +15,7 @@ from crblea.run import Run
 
 _NEARBY = 1e-9  # of the box
 _REPLIES = 5  # that must all differ
-_AGREEMENT = 1e-6  # of two replies, relative to their size
+_AGREEMENT = 1e-6  # of two replies, relative to their size, or of F and G there
 _SOLVER_NOISE = 1e-4  # what a deterministic solver with loose tolerances may leave in F and G
 
 
@@ -110,15 +110,17 @@ def has_random_replies(run: Run, leader: Leader, here: Position) -> Search[bool]
     free = np.flatnonzero(leader.box.steps == 0)
     if not run.evaluator.has_respond or here.upper.failed or not len(free):
         return False
-    seen, size = [here], abs(here.answer.x).max()
+    seen = [here]
     for xu in jittered(here.x[None], _REPLIES, free, run.rng, _NEARBY):
         there = yield from leader.position(xu, (yield from leader.follower.solve(xu, here.answer.x, FINE)))
         # Two that agree show a solver that is deterministic, even if it jumps between ties.
-        if (
-            there.upper.failed
-            or min(abs(each.answer.x - there.answer.x).max() for each in seen) <= _AGREEMENT * size
-        ):
+        if there.upper.failed or any(_agree(each, there) for each in seen):
             return False
         seen.append(there)
     run.random_replies = bool(np.std([each.upper.columns for each in seen], axis=0).max() > _SOLVER_NOISE)
     return run.random_replies
+
+
+def _agree(one: Position, other: Position) -> bool:
+    same_reply = abs(one.answer.x - other.answer.x).max() <= _AGREEMENT * abs(one.answer.x).max()
+    return bool(same_reply or abs(one.upper.columns - other.upper.columns).max() <= _AGREEMENT)

@@ -150,7 +150,7 @@ def _on_axis(
 
 
 def _along(landscape: Landscape, x: Array, axis: int, places: Array) -> Search[Array]:
-    """The objective and constraints with one variable at each of these places; NaN at a failure or a penalty."""
+    """The values with one variable at each of these places; NaN at a failure or a penalty."""
     points = np.tile(x, (len(places), 1))
     points[:, axis] = places.clip(0, 1)
     objective, _, constraints = yield from landscape.values(points)
