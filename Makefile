@@ -3,7 +3,7 @@ VENV ?= .venv
 export MLFLOW_DISABLE_TELEMETRY = true
 export DVC_NO_ANALYTICS = 1
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 # BL-CMA-ES with and without the ranker.
 run: $(VENV)/.installed
@@ -17,6 +17,13 @@ lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+# The site. It runs the tutorial and the examples, and any warning, such as a broken link, fails it.
+docs: $(VENV)/.installed
+	$(VENV)/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[docs]'
+	rm -rf build/site build/pictures
+	$(VENV)/bin/python -m sphinx --fail-on-warning --quiet --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)

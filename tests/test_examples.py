@@ -34,6 +34,13 @@ def test_simulator(workdir):
     assert (workdir / "simulator.jsonl").read_bytes() == logged
 
 
+def test_the_tutorial(workdir):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
+    exec("\n".join(blocks), names := {})
+    # Pigou's tax is the harm. Under the cap, the tax t solves t = 8 - 2 ln(t / 2).
+    assert [names[each].xu[0] for each in ("result", "quick", "strict")] == approx([4, 4, 5.8525], abs=0.01)
+
+
 def test_the_guide(workdir):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), names := {})
