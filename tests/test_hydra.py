@@ -82,6 +82,12 @@ checkpoint: ${hydra:runtime.output_dir}/${hydra:job.num}-${now:%Y}.jsonl
     assert len(list(workdir.glob("sweep/1/1-2???.jsonl"))) == 1
 
 
+@pytest.mark.parametrize("head", ["", "---\n# Mine.\n# @package _global_\n"])
+def test_a_preset_is_global_wherever_its_header_stands(tmp_path, head):
+    write(tmp_path, {"experiment/mine.yaml": f"{head}seed: 8"})
+    assert compose(["+experiment=mine"], tmp_path)["seed"] == 8
+
+
 def test_presets_that_each_list_a_sweep_cannot_be_swept(command, workdir):
     write(workdir, {"experiment/a.yaml": preset("1,2"), "experiment/b.yaml": preset("5,6,7")})
     status, _, err = command("--config-dir", ".", "-m", "+experiment=a,b")

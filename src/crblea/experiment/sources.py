@@ -41,13 +41,14 @@ class Source(ConfigSource):
             written = OmegaConf.to_container(OmegaConf.create(text))
         except yaml.YAMLError as error:
             raise ConfigError(f"{file} is not valid YAML: {error}") from None
-        header = re.match(r"\s*#\s*@package\s+(\S+)", text)
-        if group in ("problem", "solver", "ranker") and not (header and header[1] == "_global_"):
+        header = re.search(r"^#[ ]*@package[ ]+(\S+)", text, re.MULTILINE)
+        package = header[1] if header else "_global_" if group == "experiment" else None
+        if group in ("problem", "solver", "ranker") and package != "_global_":
             if not isinstance(written, dict):
                 raise ConfigError(f"{file} must hold keys and values, such as `{TARGET}: my_module.MyClass`")
             written = _completed(group, file.stem, written)
         config = OmegaConf.create(_with_home(written))
-        return ConfigResult(self.provider, self.full_path(), config, {"package": header and header[1]})
+        return ConfigResult(self.provider, self.full_path(), config, {"package": package})
 
     def available(self) -> bool:
         return self.is_group("")
