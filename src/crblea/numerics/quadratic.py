@@ -1,5 +1,6 @@
 """Quadratic models: learning their curvature, and minimising them under linear constraints."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,21 @@ class Quadratic:
 
     def __init__(self, gradient: Array, hessian: Array) -> None:
         self.gradient, self.hessian = gradient, hessian
-        self._whitening = np.linalg.inv(np.linalg.cholesky(hessian)).T
-        self._centre = -self._whitening @ (gradient @ self._whitening)
 
     def __call__(self, x: Array) -> float:
         return float(x @ (self.gradient + self.hessian @ x / 2))
+
+    def restricted(self, kept: Array) -> "Quadratic":
+        """The same in some variables alone, none of which may be coupled to the others."""
+        return Quadratic(self.gradient[kept], self.hessian[kept][:, kept])
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return np.linalg.inv(np.linalg.cholesky(self.hessian)).T
+
+    @cached_property
+    def _centre(self) -> Array:
+        return -self._whitening @ (self.gradient @ self._whitening)
 
     def minimum(self, rows: Array, limits: Array) -> Step | None:
         """The minimum where rows @ x <= limits, or None if there is no such x.

@@ -1,8 +1,8 @@
 """A local model of the bilevel problem, in which the follower responds by its KKT conditions.
 
-The numbers are those of the equations in docs/frugal.md. Stationarity is linearised, and complementarity
-is settled by branch and bound (Bard and Moore, 1990). So a step foresees the kinks where the follower's
-active constraints change, and moves among its equally good answers to the one best for the leader.
+The numbers are those of the equations in docs/frugal.md. Stationarity is linearised, and complementarity is
+kept. So a step foresees the kinks where the follower's active constraints change, and moves among its equally
+good answers to the one best for the leader.
 """
 
 from typing import NamedTuple
@@ -11,15 +11,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from crblea.numerics import Array
+from crblea.numerics.disjunctive import Disjunctive
 from crblea.numerics.landscape import Point
 from crblea.numerics.quadratic import Quadratic
 
 _ACTIVE = 1e-7  # the slack that a solved task may leave on an active constraint
-_MOST_NODES = 100  # of the branch and bound, which then returns the best step so far
+_EQUALITY = 1e-6  # two opposite constraints with no more room between them are an equality
 _CONVEX = 1e-3  # the relative negative curvature that is put down to the error of differences
 _LEAST_SLOPE, _PROXIMAL = 1e-3, 1e-4  # keep the costs of the slacks and of the multipliers above zero
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-9, 1e-13  # of a quadratic program's solution
-_NEGLIGIBLE = 1e-6  # the share of a multiplier, or of a step's value, that counts as none
+_NEGLIGIBLE = 1e-6  # the share of a multiplier that counts as none
 _FOLLOWER_RADIUS = 4  # how much farther than xu a step may take xl
 _FEASIBILITY = 1e3  # what breaking the leader's constraints costs, relative to the slope of F
 
@@ -34,15 +35,20 @@ class Plan(NamedTuple):
     indifferent: bool  # whether it takes the follower to be indifferent along some direction
     frees: bool  # whether it ends where one of the follower's multipliers has just fallen to zero
     multipliers: Array  # of the rows of `Response.jacobian`
+    adjoint: Array  # those that belong to stationarity
     price: float  # the sum of those that belong to the leader's constraints
 
 
 class Conditions(NamedTuple):
-    """The follower's constraints and bounds at a minimum: values, gradients in (xu, xl) and multipliers."""
+    """The follower's constraints and bounds at a minimum: values, gradients in (xu, xl) and multipliers.
+
+    An equality is two opposite constraints, which `equal` marks.
+    """
 
     values: Array
     gradients: Array
     multipliers: Array
+    equal: Array
 
     @classmethod
     def at(cls, point: Point, xl: Array, slopes: Array) -> "Conditions":
@@ -50,10 +56,15 @@ class Conditions(NamedTuple):
         bounds = np.eye(slopes.shape[1])[slopes.shape[1] - len(xl) :]
         values = np.concatenate([point.constraints, xl - 1, -xl])
         gradients = np.concatenate([slopes[1:], bounds, -bounds])
-        active, multipliers = values > -_ACTIVE, np.zeros(len(values))
+        equal = values > -_EQUALITY
+        normals = gradients[equal] / (
+            np.linalg.norm(gradients[equal], axis=1, keepdims=True) + _ABSOLUTE_ERROR
+        )
+        equal[equal] = (normals @ normals.T).min(axis=1, initial=0) < _RELATIVE_ERROR - 1
+        active, multipliers = equal | (values > -_ACTIVE), np.zeros(len(values))
         if active.any() and len(xl):
             multipliers[active] = nnls(bounds @ gradients[active].T, -bounds @ slopes[0], maxiter=1000)[0]
-        return cls(np.where(active, 0, values), gradients, multipliers)
+        return cls(np.where(active, 0, values), gradients, multipliers, equal)
 
 
 class Response:
@@ -68,9 +79,8 @@ class Response:
     def __init__(self, z: Array, upper: Array, lower: Conditions, hessians: Array) -> None:
         self.z, self.lower, self.gradient = z, lower, upper[0]
         self.m = len(z) - hessians.shape[1]
-        self.curvature = np.tensordot(
-            np.r_[1, lower.multipliers[: len(hessians) - 1]], hessians, 1
-        )  # W in (2)
+        weights = np.r_[1, lower.multipliers[: len(hessians) - 1]]
+        self.curvature = np.tensordot(weights, hessians, 1)  # W in (2)
         reaction = lower.multipliers @ lower.gradients[:, self.m :]
         self._scale = float(np.linalg.norm(self.curvature) + np.linalg.norm(reaction)) or 1.0
         self._upper = upper[1:]
@@ -120,15 +130,19 @@ class Response:
         weights[:size, :size] = hessian
         objective = Quadratic(np.r_[self.gradient, 0 * values, costs], weights)  # (4)
         band = _RELATIVE_ERROR * radius + _ABSOLUTE_ERROR
-        pairs = _Pairs(gradients @ step, values, change, duals, norms > 0, band)
-        found = pairs.search(objective, *map(np.concatenate, zip(*blocks, strict=True)))
+        ends = np.cumsum([len(limits) for _, limits in blocks[:4]])
+        pairs = np.flatnonzero((norms > 0) & ~self.lower.equal[near])  # the rest have no choice to make
+        rows, limits = map(np.concatenate, zip(*blocks, strict=True))
+        found = Disjunctive(
+            objective, rows, limits, ends[2] + pairs, size + pairs, duals[pairs], band
+        ).minimum()
         if found is None:
             return None
 
-        x, multipliers, holding = found
-        of_upper, plus, minus, of_near, _ = np.split(multipliers, np.cumsum([len(b[1]) for b in blocks[:4]]))
+        of_upper, plus, minus, of_near, _ = np.split(found.multipliers - found.holding, ends)
+        x, adjoint = found.x, (plus - minus) / self._scale
         of_lower = np.zeros(len(lower))
-        of_lower[near] = of_near - holding
+        of_lower[near] = of_near
         move, vanished = x[:size], duals + change @ x < _NEGLIGIBLE * duals
         return Plan(
             step=move,
@@ -136,48 +150,8 @@ class Response:
             gain=-float(move @ (self.gradient + hessian @ move / 2)),
             excess=float((upper + self._upper @ move).max(initial=0)),
             indifferent=bool(x[-2] > _RELATIVE_ERROR * abs(move).max() + _ABSOLUTE_ERROR),
-            frees=bool((vanished & (values + gradients @ move > -_ACTIVE)).any()),
-            multipliers=np.concatenate([of_upper, (plus - minus) / self._scale, of_lower]),
+            frees=bool((vanished & (values + gradients @ move > -_ACTIVE))[pairs].any()),
+            multipliers=np.concatenate([of_upper, adjoint, of_lower]),
+            adjoint=adjoint,
             price=float(of_upper.sum()),
         )
-
-
-class _Pairs(NamedTuple):
-    """Each constraint, rows @ x + values, or else its multiplier, change @ x + duals, must be zero (3)."""
-
-    rows: Array
-    values: Array
-    change: Array
-    duals: Array
-    binding: Array  # False for a constraint that does not involve xl
-    band: float
-
-    def search(self, objective: Quadratic, rows: Array, limits: Array) -> tuple[Array, Array, Array] | None:
-        """The best x, the multipliers of `rows`, and those that hold each constraint at zero."""
-        best, least = None, np.inf
-        # 1 holds a constraint at zero, -1 its multiplier, and 0 is undecided. The present choice goes first.
-        nodes = [np.zeros(len(self.values)), np.where(self.duals > 0, 1.0, -1.0)][-len(self.values) - 1 :]
-        for _ in range(_MOST_NODES):
-            if not nodes:
-                break
-            held, freed = (node := nodes.pop()) > 0, node < 0
-            found = objective.minimum(
-                np.concatenate([rows, -self.rows[held], self.change[freed]]),
-                np.concatenate([limits, self.values[held] + self.band, self.band - self.duals[freed]]),
-            )
-            if found is None or (value := objective(found.x)) >= least:
-                continue
-            slack, dual = -self.values - self.rows @ found.x, self.duals + self.change @ found.x
-            infeasibility = np.minimum(slack, dual) * (node == 0) * self.binding
-            if infeasibility.max(initial=0) <= 10 * self.band:
-                holding = np.zeros(len(node))
-                holding[held] = found.multipliers[len(rows) :][: held.sum()]
-                best, least = (
-                    (found.x, found.multipliers[: len(rows)], holding),
-                    value - _NEGLIGIBLE * abs(value),
-                )
-                continue
-            pair = np.arange(len(node)) == infeasibility.argmax()
-            likely = 1 if slack[pair] < dual[pair] else -1
-            nodes += [node - likely * pair, node + likely * pair]
-        return best

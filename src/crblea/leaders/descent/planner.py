@@ -7,10 +7,7 @@ from crblea.leaders.descent.kkt import Plan, Response
 from crblea.numerics import Array
 from crblea.numerics.quadratic import definite, updated
 
-_FIRST_PENALTY, _HIGHEST_PENALTY = (
-    300.0,
-    1e6,
-)  # the first and the highest cost of the slack in stationarity, ρ in (4)
+_FIRST_PENALTY, _HIGHEST_PENALTY = 300.0, 1e6  # of the slack in stationarity, ρ in (4)
 _POOR, _GOOD = 0.1, 0.5  # ratios (7) of the actual to the predicted reduction
 _LEAST_CURVATURE, _LEAST_WEIGHT = 1e-5, 1e-2  # relative to the gradient of F, for linear leaders
 _LEAST_SLOPE, _INFEASIBLE_SLOPE = 1e-9, 1e-3  # stand in for the gradient at F's own minimum
@@ -19,18 +16,21 @@ _NOISE = 1e-7  # a correction that small only makes up for the follower's inexac
 
 
 class Planner:
-    def __init__(self, start: Position, model: Response, radius: float) -> None:
+    """`hessian` is that of the leader's Lagrangian, B in (4). It may come from another descent."""
+
+    def __init__(self, start: Position, model: Response, radius: float, hessian: Array | None = None) -> None:
         self.model, self.radius = model, radius
         self.weight = 0.0  # of the constraints, in the merit function
-        scale = max(
-            self._slope, min(start.excess, _INFEASIBLE_SLOPE)
-        )  # an infeasible start may be F's own minimum
-        self._hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * scale
-        self._guessed = True  # whether the hessian has yet to learn its scale
-        self._penalty = _FIRST_PENALTY
+        self._guessed = hessian is None  # and its scale has yet to be learnt
+        if hessian is None:
+            scale = max(self._slope, min(start.excess, _INFEASIBLE_SLOPE))
+            hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * scale
+        self.hessian = hessian
+        # The multipliers that the penalty must outweigh add up over the follower's variables.
+        self._penalty = _FIRST_PENALTY * max(1, (len(model.z) - model.m) / 3)
 
     def plan(self, here: Position) -> Plan | None:
-        self._hessian = definite(self._hessian, _LEAST_CURVATURE * self._slope)
+        self.hessian = definite(self.hessian, _LEAST_CURVATURE * self._slope)
         return self._best(here.constraints)
 
     def predicted_reduction(self, here: Position, plan: Plan) -> float:
@@ -60,13 +60,13 @@ class Planner:
         step = model.z - before.z
         change = model.gradient - before.gradient + plan.multipliers @ (model.jacobian - before.jacobian)
         if self._guessed and step @ change > 0:
-            self._hessian *= (step @ change) / (step @ self._hessian @ step)
+            self.hessian = self.hessian * (step @ change) / (step @ self.hessian @ step)
             self._guessed = False
-        self._hessian = updated(self._hessian, step, change)
+        self.hessian = updated(self.hessian, step, change)
 
     @property
     def _slope(self) -> float:
         return float(np.linalg.norm(self.model.gradient)) or _LEAST_SLOPE
 
     def _best(self, upper: Array) -> Plan | None:
-        return self.model.best_step(self._hessian, self.radius, self._penalty, upper)
+        return self.model.best_step(self.hessian, self.radius, self._penalty, upper)

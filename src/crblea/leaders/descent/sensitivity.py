@@ -4,6 +4,7 @@ import numpy as np
 
 from crblea.followers.method import FINE
 from crblea.followers.position import NO_THREAT, Leader, Position
+from crblea.leaders.descent.curvature import Curvature, curvature
 from crblea.leaders.descent.kkt import Conditions, Response
 from crblea.numerics import Array
 from crblea.numerics.landscape import Point
@@ -13,27 +14,40 @@ from crblea.numerics.sqp import Minimum
 _TRACE_STEP = 1e-4  # in xu: a hundred times the precision of an answer
 
 
-def response(leader: Leader, here: Position) -> Search[Response]:
-    """The local model at a position, from the derivatives of f or else traced from solved tasks."""
-    upper, lower, own = leader.landscape(), leader.landscape("lower"), leader.follower.free
+class Sensitivity:
+    """Measures the local models along one descent. `last` holds the follower's latest derivatives."""
 
-    def joint(minimum: Minimum) -> Point:
-        return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
+    def __init__(self, leader: Leader, last: Curvature | None = None) -> None:
+        self.leader, self.last = leader, last
 
-    if traced := not leader.follower.method.differentiable:
-        slopes, (conditions, hessians) = np.zeros((1, len(lower.free))), (yield from _traced(leader, here))
-    else:
-        slopes, hessians = yield from lower.curvatures(joint(here.answer), len(own))
-        conditions = Conditions.at(here.answer.point, here.answer.x[own], slopes)
-    rows = [(yield from upper.slopes(here.upper))[0]]
-    for rival, gap in zip(here.rivals, here.gaps, strict=True):
-        rows.append(0 * slopes[0])
-        if gap != NO_THREAT and not traced:
-            # By the envelope theorem, the rival's own move does not matter (8).
-            theirs, _ = yield from lower.slopes(joint(rival))
-            held = Conditions.at(rival.point, rival.x[own], theirs)
-            rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
-    return Response(here.z[upper.free], np.vstack(rows), conditions, hessians)
+    def response(self, here: Position, adjoint: Array | None = None) -> Search[Response]:
+        """The model at a position, from the derivatives of f or else traced from solved tasks."""
+        upper, lower, follower = self.leader.landscape(), self.leader.landscape("lower"), self.leader.follower
+        own = follower.free
+
+        def joint(minimum: Minimum) -> Point:
+            return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
+
+        if traced := not follower.method.differentiable:
+            slopes, (conditions, hessians) = (
+                np.zeros((1, len(lower.free))),
+                (yield from _traced(self.leader, here)),
+            )
+        else:
+            self.last = yield from curvature(
+                lower, joint(here.answer), len(own), self.last, adjoint, follower.rng
+            )
+            slopes, hessians = self.last.slopes, self.last.hessians
+            conditions = Conditions.at(here.answer.point, here.answer.x[own], slopes)
+        rows = [(yield from upper.slopes(here.upper))[0]]
+        for rival, gap in zip(here.rivals, here.gaps, strict=True):
+            rows.append(0 * slopes[0])
+            if gap != NO_THREAT and not traced:
+                # By the envelope theorem, the rival's own move does not matter (8).
+                theirs, _ = yield from lower.slopes(joint(rival))
+                held = Conditions.at(rival.point, rival.x[own], theirs)
+                rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
+        return Response(here.z[upper.free], np.vstack(rows), conditions, hessians)
 
 
 def _traced(leader: Leader, here: Position) -> Search[tuple[Conditions, Array]]:

@@ -1,21 +1,22 @@
 """Trust-region descent for the leader: plan a step on the local model, and let the follower answer it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from crblea.followers.check import challenger
 from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
+from crblea.leaders.descent.curvature import Curvature
 from crblea.leaders.descent.kkt import Plan
 from crblea.leaders.descent.planner import Planner
-from crblea.leaders.descent.sensitivity import follow, response
+from crblea.leaders.descent.sensitivity import Sensitivity, follow
 from crblea.leaders.joint import restored
 from crblea.leaders.move import End, Move, Outlook, Status, Watcher
+from crblea.numerics import Array
 from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 
 _MOST_RIVALS = 3
+_MANY = 10  # leader's variables, above which another basin's Hessian is a better start than none
 _SHORT = 1e-3  # a step on which the model of a smooth problem should not fail
 _PRECISION, _LAST_GAIN = 3e-6, 1e-9  # a step this short that gains this little is the last
 _LAST_RADIUS = 1e-9  # below the precision of the follower's answer
@@ -24,27 +25,39 @@ _STALLED = 1e-4  # the share of the excess that a step must be predicted to remo
 _SHORT_OF = 0.9999  # the share of a step that stops just before the follower switches
 
 
-@dataclass(frozen=True)
 class Descent(Move):
-    leader: Leader
+    """Each descent starts with the second derivatives that the last one to converge has left."""
+
+    def __init__(self, leader: Leader) -> None:
+        self.leader = leader
+        self._curvature: Curvature | None = None
+        self._hessian: Array | None = None
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
-        return descend(self.leader, start.position, watch, radius)
+        leader, here = self.leader, start.position
+        if here.answer.point.violation and not here.answer.point.failed:
+            here = yield from restored(leader, here.z)  # the model needs a follower that has an answer
+        if here.excess == np.inf or not len(leader.landscape().free):
+            return End(here, "converged")
+        sensitivity = Sensitivity(leader, self._curvature)
+        planner = Planner(here, (yield from sensitivity.response(here)), radius, self._hessian)
+        descent = _Descent(sensitivity, here, planner)
+        status = yield from descent.run(watch)
+        if status == "converged":
+            self._curvature = sensitivity.last
+            self._hessian = planner.hessian if planner.model.m > _MANY else None
+        return End(descent.best, status)
 
 
 def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2) -> Search[End]:
-    if start.answer.point.violation and not start.answer.point.failed:
-        start = yield from restored(leader, start.z)  # the model needs a follower that has an answer
-    if start.excess == np.inf or not len(leader.landscape().free):
-        return End(start, "converged")
-    descent = _Descent(leader, start, Planner(start, (yield from response(leader, start)), radius))
-    status = yield from descent.run(watch)
-    return End(descent.best, status)
+    """One descent on its own."""
+    return Descent(leader).improve(End(start, "stuck"), radius, watch)
 
 
 class _Descent:
-    def __init__(self, leader: Leader, here: Position, planner: Planner) -> None:
-        self.leader, self.landscape, self.planner = leader, leader.landscape(), planner
+    def __init__(self, sensitivity: Sensitivity, here: Position, planner: Planner) -> None:
+        self.sensitivity, self.leader, self.planner = sensitivity, sensitivity.leader, planner
+        self.landscape = self.leader.landscape()
         self.here = self.best = here
 
     def run(self, watch: Watcher) -> Search[Status]:
@@ -73,7 +86,7 @@ class _Descent:
                 return "converged"
             planner.adapt(plan, ratio)
             if ratio > _ACCEPTED:
-                planner.move(plan, (yield from response(self.leader, trial)))
+                planner.move(plan, (yield from self.sensitivity.response(trial, plan.adjoint)))
                 self.here = trial
             elif abs(self.gain(trial)) + predicted < 100 * self.error and not here.excess:
                 return "converged"
@@ -128,4 +141,4 @@ class _Descent:
         else:
             self.here = leader.against(here, [*here.rivals, rival])
         if not self.here.upper.failed:
-            self.planner.model = yield from response(leader, self.here)
+            self.planner.model = yield from self.sensitivity.response(self.here)
