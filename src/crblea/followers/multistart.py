@@ -4,7 +4,7 @@ import numpy as np
 
 from crblea.followers.follower import Follower
 from crblea.followers.kinked import Kinked
-from crblea.followers.method import APART, COARSE, FINE
+from crblea.followers.method import APART, COARSE, FINE, TIE
 from crblea.numerics import Array, guesses
 from crblea.numerics.direct import polish
 from crblea.numerics.landscape import Point
@@ -14,6 +14,7 @@ from crblea.numerics.sqp import Minimum, sqp
 _MOST_SAMPLES = 100
 _NEARLY_TIED = 1e-4  # the difference in f that a `COARSE` search may leave open
 _SAME_LEVEL = 1e-5  # the difference in f below which two minima are taken for mirror images
+_OFF_CENTRE = 0.37  # a share of the way between two minima at which symmetry puts no third
 _ROUGHLY = 1e-2  # the precision of a search that only leads to a start
 _KINK_SPREAD, _KINK_PRECISION = 1e-2, 1e-9  # where CMA-ES starts and ends, to see whether SQP fell short
 
@@ -22,15 +23,17 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
     """The `known` minima and others, best first. The more values they have, the longer it looks."""
     if follower.method.is_global:
         return known or [(yield from follower.solve(xu, np.full(follower.box.size, 0.5), FINE))]
-    minima, fruitless = _distinct(known), 0
+    basins = minima = _distinct(known)
+    fruitless = 0
     for done in range(rounds):
         before = minima[:1]
         minima = _distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
         improved = before and follower.prefers(minima[0], before[0]) and _apart(minima[0].x, before)
         fruitless = 0 if improved else fruitless + 1
-        if fruitless >= _patience(minima):
+        basins = yield from _basins(follower, xu, minima)
+        if fruitless >= _patience(basins):
             break
-    follower.most_minima = max(follower.most_minima, len(minima))
+    follower.most_minima = max(follower.most_minima, len(basins))
     best = minima[0]
     tied = [
         each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + _NEARLY_TIED)
@@ -75,6 +78,18 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
         nudge = APART * rng.standard_normal(n)
         searches += [follower.solve(xu, centre + side, COARSE, known=minima) for side in (nudge, -nudge)]
     return (yield from together(searches))
+
+
+def _basins(follower: Follower, xu: Array, minima: list[Minimum]) -> Search[list[Minimum]]:
+    """The minima without those that a level floor joins to the best, as among route flows of equal cost."""
+    tied = [each for each in minima[1:] if each.standing <= (0, minima[0].value + _SAME_LEVEL)]
+    if not tied:
+        return minima
+    best = minima[0].x
+    between = np.array([best + _OFF_CENTRE * (each.x - best) for each in tied])
+    points = yield from follower.landscape(xu).points(between)
+    apart = [each for each, point in zip(tied, points, strict=True) if point.standing > (0, each.value + TIE)]
+    return [minima[0], *apart, *minima[1 + len(tied) :]]
 
 
 def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:

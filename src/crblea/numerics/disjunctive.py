@@ -15,12 +15,11 @@ _PROGRESS = 1e-6  # the share of its value by which a solution must beat another
 
 
 class Piece(NamedTuple):
-    """A solution. `multipliers` belong to the rows, and `holding` to those of them that are held at zero."""
+    """A solution, with the multipliers of the rows. That of a row which is held at zero may be negative."""
 
     x: Array
     value: float
     multipliers: Array
-    holding: Array
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,9 @@ class Disjunctive:
         )
         if found is None:
             return None
-        x[unknown], holding = found.x, np.zeros(len(rows))
-        holding[held] = found.multipliers[len(rows) :]
-        return Piece(x, self.objective(x), found.multipliers[: len(rows)], holding)
+        x[unknown], (multipliers, holding) = found.x, np.split(found.multipliers, [len(rows)])
+        multipliers[held] -= holding
+        return Piece(x, self.objective(x), multipliers)
 
 
 def _better(one: Piece, other: Piece | None) -> bool:

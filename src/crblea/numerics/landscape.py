@@ -91,12 +91,17 @@ class Landscape:
         rises[abs(rises[:, 0]) <= 2 * _ROUNDING * abs(point.objective), 0] = 0
         return rises.T / steps, steps
 
-    def curvatures(self, point: Point, last: int) -> Search[tuple[Array, Array]]:
-        """The slopes, and the rows of the Hessians that belong to the `last` free variables."""
+    def curvatures(
+        self, point: Point, last: int, pattern: Array | bool = True
+    ) -> Search[tuple[Array, Array]]:
+        """The slopes, and the rows of the Hessians that belong to the `last` free variables.
+
+        Entries off the diagonal are taken for zero unless they are in the `pattern`.
+        """
         size = min(self.error(point) ** (1 / 3), _WIDEST_SECOND)
-        slopes, hessians = yield from self._stencil(point, last, size)
+        slopes, hessians = yield from self._stencil(point, last, size, pattern)
         if np.isnan(hessians).any() or np.isnan(slopes).any():
-            again = yield from self._stencil(point, last, _BACKWARD * size)
+            again = yield from self._stencil(point, last, _BACKWARD * size, pattern)
             slopes, hessians = (
                 np.where(np.isnan(a), b, a) for a, b in zip((slopes, hessians), again, strict=True)
             )
@@ -136,10 +141,14 @@ class Landscape:
                 return float(noise) if noise > 20 * self.error(point) else 0.0
         return 0.0
 
-    def _stencil(self, point: Point, last: int, size: float) -> Search[tuple[Array, Array]]:
+    def _stencil(
+        self, point: Point, last: int, size: float, pattern: Array | bool
+    ) -> Search[tuple[Array, Array]]:
         steps, count = self._inward(point, size), len(self.free)
         axes = np.diag(steps)
-        rows, columns = np.tril_indices(last, count - last, count)
+        rows, columns = np.nonzero(
+            np.tril(np.eye(last, count, count - last, dtype=bool) | pattern, count - last)
+        )
         own = rows + count - last
         # The axes come first; pairing each with a row of zeros lets them share the pairs' batches.
         first, second = np.r_[np.arange(count), own], np.r_[np.full(count, count), columns]

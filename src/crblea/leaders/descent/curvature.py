@@ -12,18 +12,19 @@ _FEW = 2  # follower's variables, up to which testing old Hessians saves nothing
 _AFFORDABLE = 1000  # evaluations for a fresh measurement, above which Hessians that have changed are updated
 _PROBE = 1e-4  # the step of a difference of slopes, which balances their rounding against truncation
 _UNCHANGED = 1e-4  # the relative change in a Hessian that does not show in F's eighth digit
+_COMPLETE = 1e-2  # the share of a probe that truncation may explain; beyond it, the pattern lacks an entry
 
 
 class Curvature(NamedTuple):
     """The derivatives of f and of the follower's constraints at z, the free variables of (xu, xl).
 
-    `hessians` holds only the rows that belong to xl. `updates` counts those since it was measured.
+    `hessians` holds only the rows that belong to xl. `pattern` marks those entries that are not always 0.
     """
 
     z: Array
     slopes: Array
     hessians: Array
-    updates: int = 0
+    pattern: Array
 
 
 def curvature(
@@ -38,27 +39,41 @@ def curvature(
 
     `adjoint` is the combination of the Hessians' rows on which the leader's gradient depends.
     """
-    z = point.x[lower.free]
+    z, error = point.x[lower.free], 10 * lower.error(point) ** (1 / 3)
     if before is not None and n > _FEW:
-        if (yield from _unchanged(lower, point, before.hessians, rng)):
+        probe = yield from _probe(lower, point, n, rng)
+        if probe.confirms(before.hessians, _UNCHANGED, error):
             return before._replace(z=z, slopes=(yield from lower.slopes(point))[0])
-        if n * (len(z) - n / 2) > _AFFORDABLE:
+        if np.tril(before.pattern, len(z) - n).sum() > _AFFORDABLE:
             return (yield from _updated(lower, point, before, adjoint))
-    return Curvature(z, *(yield from lower.curvatures(point, n)))
+        slopes, hessians = yield from lower.curvatures(point, n, before.pattern)
+        if before.pattern.all() or probe.confirms(hessians, _COMPLETE, error):
+            return Curvature(z, slopes, hessians, before.pattern)
+    slopes, hessians = yield from lower.curvatures(point, n)
+    pattern = (abs(hessians) > error / 3).any(axis=0)
+    return Curvature(z, slopes, hessians, pattern if before is None else pattern | before.pattern)
 
 
-def _unchanged(lower: Landscape, point: Point, hessians: Array, rng: np.random.Generator) -> Search[bool]:
-    """Whether the Hessians predict a second difference in random directions, as a quadratic's always do."""
-    n, z = hessians.shape[1], point.x[lower.free]
+class _Probe(NamedTuple):
+    """uᵀHv for each function's Hessian H, in random unit directions: u in xl, and v in (xu, xl)."""
+
+    u: Array
+    v: Array
+    products: Array
+
+    def confirms(self, hessians: Array, share: float, error: float) -> bool:
+        allowed = share * np.sqrt((hessians**2).mean(axis=(1, 2))) + error
+        return bool((abs(self.products - self.u @ hessians @ self.v) < allowed).all())
+
+
+def _probe(lower: Landscape, point: Point, n: int, rng: np.random.Generator) -> Search[_Probe]:
+    z = point.x[lower.free]
     u, v = np.copysign(rng.uniform(0.1, 1, (2, len(z))), 0.5 - z)
     u[:-n] = 0
-    u, v = (_PROBE * each / np.linalg.norm(each) for each in (u, v))
-    ends = yield from lower.points(lower.moved(point.x, np.array([u, v, u + v])))
-    if any(end.failed for end in ends):
-        return False
-    measured = ends[2].columns - ends[0].columns - ends[1].columns + point.columns
-    errors = _UNCHANGED * np.sqrt((hessians**2).mean(axis=(1, 2))) + 10 * lower.error(point) ** (1 / 3)
-    return bool((abs(measured - u[-n:] @ hessians @ v) < errors * _PROBE**2).all())
+    u, v = u / np.linalg.norm(u), v / np.linalg.norm(v)
+    a, b, both = yield from lower.points(lower.moved(point.x, _PROBE * np.array([u, v, u + v])))
+    with np.errstate(invalid="ignore", over="ignore"):  # a failure or a penalty confirms nothing
+        return _Probe(u[-n:], v, (both.columns - a.columns - b.columns + point.columns) / _PROBE**2)
 
 
 def _updated(lower: Landscape, point: Point, before: Curvature, adjoint: Array | None) -> Search[Curvature]:
@@ -75,7 +90,7 @@ def _updated(lower: Landscape, point: Point, before: Curvature, adjoint: Array |
             hessians = _secant(hessians, step, change)
             misses = change[:, :-n] - step[-n:] @ hessians[:, :, :-n]
             hessians[:, :, :-n] += step[-n:, None] * misses[:, None] / (step @ step)
-    return Curvature(z, slopes, hessians, before.updates + 1)
+    return Curvature(z, slopes, hessians, before.pattern)
 
 
 def _secant(hessians: Array, step: Array, change: Array) -> Array:

@@ -139,7 +139,7 @@ class Response:
         if found is None:
             return None
 
-        of_upper, plus, minus, of_near, _ = np.split(found.multipliers - found.holding, ends)
+        of_upper, plus, minus, of_near, _ = np.split(found.multipliers, ends)
         x, adjoint = found.x, (plus - minus) / self._scale
         of_lower = np.zeros(len(lower))
         of_lower[near] = of_near

@@ -1,14 +1,33 @@
 """The leader's local optima found so far."""
 
+import numpy as np
+
 from crblea.followers.method import APART
 from crblea.followers.position import Position
 from crblea.problem import Array
+
+_SAME_VALUE = 1e-6  # two ends this close in F count as one optimum, as on a plateau
 
 
 class Ends(list[Position]):
     """Where descents have ended, best first."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._arrivals: list[Position] = []  # for each search, its end or the one that it was heading for
+
+    @property
+    def optima(self) -> int:
+        """How many different values the ends have. All that are infeasible count as one."""
+        values = [end.F for end in self if not end.violation]
+        return int(np.count_nonzero(np.diff(values) > _SAME_VALUE)) + bool(values) + (len(values) < len(self))
+
+    def searches(self, best: Position) -> int:
+        """How many searches have reached the value of this position."""
+        return sum(not end.violation and abs(end.F - best.F) <= _SAME_VALUE for end in self._arrivals)
+
     def add(self, end: Position) -> None:
+        self._arrivals.append(end)
         ranked = sorted([*self, end], key=lambda each: each.standing)
         self.clear()
         for each in ranked:
@@ -19,7 +38,12 @@ class Ends(list[Position]):
         return all(abs(xu - end.x).max() > distance for end in self)
 
     def attract(self, here: Position, target: Array) -> bool:
-        """Whether a step from here to `target`, a joint vector, lands on an end that is no worse."""
+        """Whether a step from here to `target`, a joint vector, lands on an end that is no worse.
+
+        If so, the search counts as having reached that end.
+        """
         near = max(APART / 2, 0.1 * abs(target - here.z).max())
         better = (end for end in self if end.standing <= here.standing and end.F <= here.F)
-        return any(abs(end.z - target).max() < near for end in better)
+        reached = [end for end in better if abs(end.z - target).max() < near][:1]
+        self._arrivals += reached
+        return bool(reached)

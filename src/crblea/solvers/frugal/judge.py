@@ -27,8 +27,7 @@ class Judge:
         self.elite = first
         self.ends = Ends()
         self._verdict: Verdict | None = None  # on the elite
-        self._shown, self._solution = first, self.leader.solution(first)
-        run.report(self._solution)
+        self._show_elite()
 
     @property
     def minima(self) -> list[Minimum]:
@@ -59,7 +58,7 @@ class Judge:
 
     def audit_again(self) -> Search[None]:
         """Audit the elite once more, if its follower has minima enough to hide a better one."""
-        if len(self.minima) > 2:
+        if len(self.minima) > 2 and self.leader.follower.multimodal:
             here = self.elite
             verdict = yield from audit(self.leader, here, self._rounds, self.minima)
             self._verdict = None
@@ -122,6 +121,8 @@ class Judge:
 
     def _show_elite(self) -> None:
         self._shown, self._solution = self.elite, self.leader.solution(self.elite)
+        self.run.follower_kind = self.leader.follower.method.kind
+        self.run.searches = self.ends.searches(self.elite)
         if self._verdict is not None and self._rounds:
             self.run.audited = self._solution, self._verdict.gap
         self.run.report(self._solution)

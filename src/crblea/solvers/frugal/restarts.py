@@ -1,10 +1,10 @@
-"""Where to descend from next. Each kind of start finds optima that the others miss."""
+"""Where to descend from next, and when to stop. Each kind of start finds optima that the others miss."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from crblea.followers.check import audit
+from crblea.followers.check import audit, beats
 from crblea.followers.method import FINE
 from crblea.followers.position import Position
 from crblea.leaders.descent.trust_region import descend
@@ -15,20 +15,55 @@ from crblea.numerics.searches import Search, together
 from crblea.problem import Array
 from crblea.solvers.frugal.judge import Judge
 
+_WIDE, _NARROW = 0.2, 0.02  # first steps from a start of ours, and from the user's
+_PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
+_MOST_OPTIMA = 7  # beyond which further ones do not prolong the search
+_ROUND_COST = 16  # evaluations of a usual round, over the square of the number of variables
 _DRAWS = 32  # candidates for one start, of which a few are screened
 _ACTIVE = 1e-6  # the slack below which a constraint holds the leader back
 _ROUGHLY = 1e-4  # the gain in F at which a descent that only leads to a start ends
 
 
 class Restarts:
-    def __init__(self, judge: Judge) -> None:
+    def __init__(self, judge: Judge, patience: int) -> None:
         self.judge, self.scout, self.leader = judge, judge.scout, judge.leader
+        self.run, self.patience = judge.run, patience
         self.rng, self.m = judge.run.rng, judge.leader.box.size
         self._tried = [judge.elite.x]
         self._rounds = 0
         self._elite: Position | None = None  # of the last round
 
-    def round(self) -> Search[list[End]]:
+    def search(self) -> Search[str]:
+        """A descent from the first position, and then rounds of others until they have lost hope."""
+        run, judge = self.run, self.judge
+        yield from judge.confirm(
+            [(yield from judge.settle(judge.elite, _WIDE if run.x0 is None else _NARROW))]
+        )
+        fruitless, since = 0, run.evaluator.spent
+        while run.within_budget:
+            before, hopeful = judge.elite, self._hopeful(fruitless, run.evaluator.spent - since)
+            if hopeful:
+                yield from judge.confirm((yield from self._round()))
+            else:
+                yield from judge.audit_again()
+            if beats(judge.elite, before, _PROGRESS) or beats(before, judge.elite, _PROGRESS):
+                fruitless, since = 0, run.evaluator.spent
+            elif hopeful:
+                fruitless += 1
+            else:
+                run.confirmed = run.searches > 1
+                return "converged"
+        return "upper_budget"
+
+    def _hopeful(self, fruitless: int, spent: int) -> bool:
+        """Whether to restart again: the more local optima there are, the longer, unless rounds are dear."""
+        elite = self.judge.elite
+        if elite.violation:
+            return fruitless < 2 * self.patience
+        rounds, size = self.patience * (1 + min(self.judge.ends.optima, _MOST_OPTIMA)) / 4, len(elite.z)
+        return fruitless < rounds and spent < rounds * _ROUND_COST * size * max(size, 6)
+
+    def _round(self) -> Search[list[End]]:
         """One descent of each kind that applies, all together."""
         judge, follower = self.judge, self.leader.follower
         kinds = [self._unexplored, self._hop, self._corner]

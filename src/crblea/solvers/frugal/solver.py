@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from crblea.followers.check import beats
 from crblea.followers.follower import Follower
 from crblea.followers.given import Given
 from crblea.followers.multistart import multistart
@@ -18,8 +17,6 @@ from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
 from crblea.solvers.frugal.replies import ReplySearch
 from crblea.solvers.frugal.restarts import Restarts
-
-_PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
 
 
 @dataclass(frozen=True)
@@ -66,31 +63,7 @@ class Frugal(Solver):
         scout = self._scout(run, leader, ranker)
         scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
-        restarts = Restarts(judge)
-
-        yield from judge.confirm([(yield from judge.settle(first))])
-        fruitless, since = 0, run.evaluator.spent
-        while run.evaluator.counts["upper"] < run.budget.upper:
-            before, hopeful = judge.elite, self._hopeful(judge, fruitless, run.evaluator.spent - since)
-            if hopeful:
-                yield from judge.confirm((yield from restarts.round()))
-            else:
-                yield from judge.audit_again()
-            if beats(judge.elite, before, _PROGRESS) or beats(before, judge.elite, _PROGRESS):
-                fruitless, since = 0, run.evaluator.spent
-            elif hopeful:
-                fruitless += 1
-            else:
-                return "converged"
-        return "upper_budget"
-
-    def _hopeful(self, judge: Judge, fruitless: int, spent: int) -> bool:
-        """Whether to restart again: the more local optima there are, the longer, unless rounds are dear."""
-        if judge.elite.violation:
-            return fruitless < 2 * self.patience
-        rounds, size = self.patience * min(2 + len(judge.ends), 8) / 5, len(judge.elite.z)
-        usual_cost = 16 * size * max(size, 6)
-        return fruitless < rounds and spent < rounds * usual_cost
+        return (yield from Restarts(judge, self.patience).search())
 
 
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
