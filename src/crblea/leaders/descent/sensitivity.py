@@ -19,6 +19,7 @@ class Sensitivity:
 
     def __init__(self, leader: Leader, last: Curvature | None = None) -> None:
         self.leader, self.last = leader, last
+        self.traced = not leader.follower.method.differentiable
 
     def response(self, here: Position, adjoint: Array | None = None) -> Search[Response]:
         """The model at a position, from the derivatives of f or else traced from solved tasks."""
@@ -28,7 +29,7 @@ class Sensitivity:
         def joint(minimum: Minimum) -> Point:
             return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
 
-        if traced := not follower.method.differentiable:
+        if self.traced:
             slopes, (conditions, hessians) = (
                 np.zeros((1, len(lower.free))),
                 (yield from _traced(self.leader, here)),
@@ -42,7 +43,7 @@ class Sensitivity:
         rows = [(yield from upper.slopes(here.upper))[0]]
         for rival, gap in zip(here.rivals, here.gaps, strict=True):
             rows.append(0 * slopes[0])
-            if gap != NO_THREAT and not traced:
+            if gap != NO_THREAT and not self.traced:
                 # By the envelope theorem, the rival's own move does not matter (8).
                 theirs, _ = yield from lower.slopes(joint(rival))
                 held = Conditions.at(rival.point, rival.x[own], theirs)

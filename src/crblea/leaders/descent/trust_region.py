@@ -3,7 +3,7 @@
 import numpy as np
 
 from crblea.followers.check import challenger
-from crblea.followers.method import FINE
+from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.leaders.descent.curvature import Curvature
 from crblea.leaders.descent.kkt import Plan
@@ -76,7 +76,7 @@ class _Descent:
                 return "abandoned"
 
             trial = yield from self.attempt(plan, predicted)
-            if trial is None:
+            if trial is None or (yield from self.retraced(plan, trial, predicted)):
                 continue
             ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
@@ -127,10 +127,25 @@ class _Descent:
 
     def follow(self, plan: Plan) -> Search[Position]:
         model = self.planner.model
-        hessian = model.curvature[:, model.m :] if self.leader.follower.method.differentiable else None
+        hessian = None if self.sensitivity.traced else model.curvature[:, model.m :]
         answer = self.here.answer._replace(hessian=hessian)
         z = self.landscape.moved(self.here.z, plan.step)
         return follow(self.leader, self.here._replace(answer=answer), z)
+
+    def retraced(self, plan: Plan, trial: Position, predicted: float) -> Search[bool]:
+        """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""
+        model, sensitivity = self.planner.model, self.sensitivity
+        ordinary = not (
+            sensitivity.traced or plan.indifferent or trial.excess or model.lower.multipliers.any()
+        )
+        miss = trial.z[self.landscape.free] - model.z - plan.step
+        matters = abs(model.gradient @ miss) > 0.2 * predicted + 100 * self.error
+        slight = plan.length <= 2 * _SHORT and 0.1 * abs(plan.step).max() < abs(miss).max() < APART
+        if not (ordinary and matters and slight):
+            return False
+        sensitivity.traced = True
+        self.planner.model, self.planner.radius = (yield from sensitivity.response(self.here)), 0.1
+        return True
 
     def guard(self, rival: Minimum) -> Search[None]:
         """From now on, stay where the follower does not prefer this minimum. If it does already, go there."""
