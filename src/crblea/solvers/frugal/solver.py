@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
 from crblea.followers.given import Given
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.leaders.memory import Memory
+from crblea.leaders.noisy import noisy_start
 from crblea.leaders.scout import Scout, Screening
 from crblea.numerics.searches import Search
 from crblea.ranking.rankers import Ranker
@@ -15,6 +17,7 @@ from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
+from crblea.solvers.frugal.noisy import NoisySearch
 from crblea.solvers.frugal.replies import ReplySearch
 from crblea.solvers.frugal.restarts import Restarts
 
@@ -60,6 +63,8 @@ class Frugal(Solver):
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
         leader, first = yield from _first_position(run)
+        if start := (yield from noisy_start(run, leader, first)):
+            return (yield from NoisySearch(run, leader, start, self.patience).search())
         scout = self._scout(run, leader, ranker)
         scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
@@ -69,6 +74,8 @@ class Frugal(Solver):
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
     xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size)) if run.x0 is None else run.x0
+    yield from choose_method(leader.follower, run.evaluator, xu)
+    run.follower_kind = leader.follower.method.kind
     first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first
