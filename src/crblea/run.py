@@ -104,10 +104,15 @@ class Run:
 
     @property
     def within_budget(self) -> bool:
-        """Whether the search may go on. With `respond` the budget counts its calls, and otherwise F's."""
+        """Whether the search may go on."""
+        return self.share_spent < 1
+
+    @property
+    def share_spent(self) -> float:
+        """Of the budget. With `respond` it counts its calls, and otherwise F's."""
         if self.evaluator.has_respond:
-            return self.evaluator.lower_solves < self.solve_budget
-        return self.evaluator.counts["upper"] < self.budget.upper
+            return self.evaluator.lower_solves / self.solve_budget
+        return self.evaluator.counts["upper"] / self.budget.upper
 
     def replied(self, xu: Array) -> Population:
         """The leader's choices with the replies of `respond`. A choice without a reply has failed."""

@@ -16,6 +16,7 @@ class Archive:
         self._all: dict[bytes, Position] = {}
         self._z = np.empty((0, 0))  # the joint vectors, with room for more
         self._m = 0
+        self.best: Position | None = None
 
     def __len__(self) -> int:
         return len(self._all)
@@ -38,6 +39,8 @@ class Archive:
     def add(self, here: Position) -> None:
         here = here._replace(answer=here.answer._replace(hessian=None))  # which would fill the memory
         self._all[here.x.tobytes()] = here
+        if self.best is None or here.standing < self.best.standing:
+            self.best = here
         if here.answer.point.violation or here.upper.failed:
             return
         if (count := len(self.positions)) == len(self._z):

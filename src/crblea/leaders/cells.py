@@ -18,8 +18,9 @@ from crblea.numerics import Array
 from crblea.numerics.quadratic import Quadratic
 from crblea.numerics.searches import Search
 
-_NUDGE = 1e-4  # a step that seldom leaves a cell, and that a continuous reply shows
-_NEGLIGIBLE = 1e-6  # a gain in F that is not worth a visit
+_NUDGES = 3e-4, 1e-5  # steps that seldom leave a cell, and that a continuous reply shows
+_COARSE, _FINE = 2e-4, 1e-7  # gains in F that are not worth a visit: at first, and for the final answer
+_STRIDE = 0.1  # the share of the way to the best F so far that a gain must cover
 _MARGIN = 2  # standard deviations by which to stay inside a predicted edge
 _KEPT_GAIN = 0.5  # the share of the promised gain that the margin must leave
 _DRAWS = 3  # from the belief, to look for a gain that its mean does not show
@@ -31,30 +32,38 @@ class Cells(Move):
         self.scout, self.rng = scout, scout.run.rng
         self.free = np.flatnonzero(scout.leader.box.steps == 0)
         self._learnt: dict[bytes, Preferences] = {}  # for each choice of the leader's integers
-        self.applies: bool | None = None  # until it has been tried
+        self._negligible = _COARSE
+        self._refuted = False  # the follower has proved not to choose as modelled
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
-        here = start.position
-        if self.applies is False or here.upper.failed or not (yield from self._is_constant(here)):
+        if self._refuted or not (yield from self._is_constant(start.position)):
             return start
         try:
-            end = yield from self._search(here, watch)
+            end = yield from self._search(start.position, watch)
         except NotAffine:
-            end = start
-        self.applies = end is not start and end.status != "stuck"
+            self._refuted = True
+            return start
+        if end.status == "converged" and not (yield from self._is_constant(end.position)):
+            return end._replace(status="stuck")
         return end
 
+    def polish(self, best: Position) -> Search[None]:
+        """Go the rest of the way to the edge."""
+        if self._learnt:
+            self._negligible = _FINE
+            yield from self.improve(End(best, "stuck"), 0, lambda *_: False)
+
     def _is_constant(self, here: Position) -> Search[bool]:
-        if self.applies or not self.scout.region.directions.size:
-            return bool(self.applies)
-        for _ in range(2):  # the first may cross an edge
-            step = (
-                _NUDGE
-                * self.scout.region.directions
-                @ self.rng.normal(size=self.scout.region.directions.shape[1])
-            )
-            before, here = here, (yield from self.scout.visit(self.scout.region.project(here.x + step)))
-            if not here.upper.failed and same_reply(before.answer.x, here.answer.x):
+        """Whether another xu has had the same reply, or one close by has."""
+        region, archive = self.scout.region, self.scout.archive
+        if here.upper.failed or not region.directions.size:
+            return False
+        if np.count_nonzero(same_reply(archive.xl, here.answer.x)) > 1:
+            return True
+        for nudge in _NUDGES[: 1 + bool(self._learnt)]:  # an earlier search may have left it on an edge
+            step = nudge * region.directions @ self.rng.normal(size=region.directions.shape[1])
+            here = yield from self.scout.visit(region.project(here.x + step))
+            if np.count_nonzero(same_reply(archive.xl, here.answer.x)) > 1:
                 return True
         return False
 
@@ -68,7 +77,7 @@ class Cells(Move):
             if xu is None or idle > 10 + 2 * len(self.free):
                 return End(best, "converged")
             trial = yield from self.scout.visit(xu)
-            idle = 0 if beats(trial, best, _NEGLIGIBLE) else idle + 1
+            idle = 0 if beats(trial, best, self._negligible) else idle + 1
             if trial.upper.failed:
                 break
             met[option := (yield from preferences.option(trial))] = trial
@@ -76,6 +85,7 @@ class Cells(Move):
                 best, own = trial, option
                 if watch(best, Outlook(best.z, np.inf)):
                     return End(best, "abandoned")
+        self._refuted = preferences.belief.contradicted
         return End(best, "stuck")
 
     def _preferences(self, here: Position) -> Search[tuple[Preferences, dict[int, Position]]]:
@@ -92,7 +102,8 @@ class Cells(Move):
         self, preferences: Preferences, best: Position, own: int, met: dict[int, Position]
     ) -> Iterator[Array]:
         """Choices that promise a gain: in the best's own cell first. An option without one leaves `met`."""
-        belief, bar = preferences.belief, np.inf if best.violation else best.F - _NEGLIGIBLE
+        belief, elite = preferences.belief, self.scout.archive.best or best
+        bar = np.inf if best.violation else best.F - max(self._negligible, _STRIDE * (best.F - elite.F))
         others = sorted(met.items(), key=lambda each: each[1].standing)
         for option, near in [(own, best), *others]:
             for draw in range(1 + _DRAWS):

@@ -35,9 +35,9 @@ class Evolution(Move):
         search = UpperSearch(cma, population_size(box.size), box.size)
         leader = self.scout.leader
         noise = _SMOOTH_ERROR + leader.noise if leader.follower.method.differentiable else _KINKED_ERROR
-        best, idle, counts = None, 0, run.evaluator.counts
-        limit = (counts["upper"] + run.budget.upper) / 2  # half of what is left stays for restarts
-        while spread > _LAST_SPREAD and idle < 15 + 2 * box.size and counts["upper"] < limit:
+        best, idle = None, 0
+        limit = (run.share_spent + 1) / 2  # half of what is left stays for restarts
+        while spread > _LAST_SPREAD and idle < 15 + 2 * box.size and run.share_spent < limit:
             found = yield from self.scout.generation(search, FINE / 2)
             idle = 0 if best is None or beats(found[0], best, noise) else idle + 1
             best = min(best or found[0], found[0], key=lambda each: each.standing)

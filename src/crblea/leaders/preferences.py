@@ -105,5 +105,6 @@ class Preferences:
         return planes
 
 
-def same_reply(one: Array, other: Array) -> bool:
-    return bool(abs(one - other).max() <= SAME_REPLY * abs(one).max())
+def same_reply(replies: Array, xl: Array) -> Array:
+    """Whether a reply, or each of a stack, is xl."""
+    return abs(replies - xl).max(axis=-1) <= SAME_REPLY * abs(xl).max()

@@ -20,6 +20,8 @@ _NEGLIGIBLE = 1e-8  # a gain in F that is not worth a visit
 _FAIR, _GOOD = 0.1, 0.7  # shares of the promised gain: the step is a success; the region may grow
 _UNKNOWN = 0.7  # the uncertainty of a slope above which it is probed before the first step
 _TOLERATED = 0.01, 0.5  # the least and most uncertainty of a slope that is put up with later
+_CLOSE, _KINKED = 0.01, 10  # within this radius, slopes that change over fewer radii than this show a kink
+_NEARBY = 0.7  # the distance beyond which earlier visits do not stand in for the first probes
 _SHRINKAGE = 0.8  # of the region, when a step has failed and the model may be to blame
 
 
@@ -45,7 +47,7 @@ class _Descent:
 
     def run(self, watch: Watcher) -> Search[End]:
         before, promised = self.here, np.inf
-        yield from self.probe(self.model(), _UNKNOWN, None)
+        yield from self.probe(self.model(_NEARBY), _UNKNOWN, None)
         while self.radius > _LAST_RADIUS:
             here, model = self.here, self.model()
             aim = yield from self.minimum(model)
@@ -63,12 +65,14 @@ class _Descent:
                     return End(self.here, "abandoned")
                 continue
             model = self.model() if hopeful else model
+            if hopeful and self.radius < _CLOSE and model.length < _KINKED * self.radius:
+                return End(self.here, "stuck")
             tolerance = np.clip(2 * self.radius / model.length, *_TOLERATED)
             if (yield from self.probe(model, tolerance, 1 + len(here.x) // 4)):
                 self.radius *= _SHRINKAGE if hopeful else 1
                 continue
             change = abs(self.merit(before) - self.merit(self.here)) + promised
-            if watch(self.here, Outlook(self.here.z, change if self.radius < 0.1 else np.inf)):
+            if watch(self.here, Outlook(self.here.z, change if model.length > _KINKED * self.radius else np.inf)):
                 return End(self.here, "abandoned")
             before, self.radius = self.here, max(min(self.radius, length) / 2, self.radius / 10)
         return End(self.here, "stuck" if promised > 100 * _NEGLIGIBLE or self.here.excess else "converged")
@@ -78,10 +82,11 @@ class _Descent:
         self.here = min([self.here, *found], key=self.merit)
         return found
 
-    def model(self) -> LocalModel:
+    def model(self, within: float = np.inf) -> LocalModel:
         archive, here = self.scout.archive, self.here
         near = archive.nearest(here.x, 3 * len(here.x) + 10)
-        near = near[(archive.xu[near] != here.x).any(axis=1)]
+        distances = np.linalg.norm(archive.xu[near] - here.x, axis=1)
+        near = near[(distances > 0) & (distances < within)]
         return LocalModel(
             archive.xu[near] - here.x, archive.xl[near] - here.answer.x, self.radius, self.jacobian
         )

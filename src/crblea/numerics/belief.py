@@ -11,7 +11,7 @@ from scipy.special import erfcx
 
 from crblea.numerics import Array
 
-_SWEEPS = 4  # after each observation; the sites of the last one are a close start
+_SWEEPS, _MOST_SWEEPS = 3, 30  # after an observation: the last sites are a close start, unless it surprises
 _DAMPING = 0.5  # all sites are updated at once, which overshoots where rows are nearly parallel
 _MOST_CUTS = 200  # that are kept, those nearest to the mean; the rest are implied
 _MOST_SHRINKAGE = 0.99  # of the variance by one cut in one sweep, so that a contradiction stays finite
@@ -40,10 +40,12 @@ class Belief:
         kept = np.argsort(self._room(), kind="stable")[:_MOST_CUTS]
         self._rows, self._limits = self._rows[kept], self._limits[kept]
         self._sites = np.pad(self._sites, ((0, 0), (0, len(limits))))[:, kept]
-        for _ in range(_SWEEPS):
-            self._combine(deviations)
-            self._sites += _DAMPING * (self._matched_sites() - self._sites)
         self._combine(deviations)
+        for sweep in range(1, 1 + _MOST_SWEEPS):
+            self._sites += _DAMPING * (self._matched_sites() - self._sites)
+            self._combine(deviations)
+            if sweep >= _SWEEPS and self._room().min() > 0:
+                break
 
     def _room(self) -> Array:
         spread = np.linalg.norm(self._rows @ self.root, axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from crblea.followers.check import beats
 from crblea.followers.position import Position
+from crblea.leaders.bundle import Bundle
 from crblea.leaders.cells import Cells
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.move import End, Outlook
@@ -19,7 +20,8 @@ from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
-_FINISHING = 1e-3  # the first steps of a move that takes over where a descent is stuck
+_RIDGE = 0.05
+_FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
@@ -91,6 +93,8 @@ class ReplySearch:
         end = yield from self.cells.improve(end, radius, self._watch)
         if end.status == "stuck" and self.surrogate:
             end = yield from self.surrogate.improve(end, radius, self._watch)
+        if self.surrogate:
+            end = yield from Bundle(self.scout).improve(end, _RIDGE, self._watch)
         return end
 
     def _close(self, end: End) -> None:

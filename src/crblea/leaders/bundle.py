@@ -1,0 +1,115 @@
+"""A proximal bundle method (Kiwiel, 1990), for a reply with kinks, as an LP's has when xu sets its limits.
+
+Along a ridge of F, every smooth model points into one side or the other. A bundle keeps a tangent plane of
+each side that it has met, and steps to the minimum of the highest.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crblea.followers.position import Position
+from crblea.leaders.move import End, Move, Outlook, Watcher
+from crblea.leaders.scout import Scout
+from crblea.numerics import Array
+from crblea.numerics.quadratic import Quadratic
+from crblea.numerics.searches import Search, together
+
+_LAST_RADIUS = 1e-4
+_NEGLIGIBLE = 1e-7  # a gain in F that is not worth a visit
+_FAIR, _GOOD = 0.1, 0.7  # shares of the promised gain: the step is taken; the next may be longer
+_ASIDE = 0.03  # of the radius: how far from a visit, which often lies on a kink, its plane is measured
+_DIFFERENCE = 0.03  # of that distance, so that the differences stay on one side of the kink
+_PENALTY = 100  # on the excess of a constraint; above the multipliers of functions that vary by about 1
+_CONCAVITY = 0.1  # a plane measured at distance d is lowered by at least this times d², since F may bend
+
+
+class _Tangent(NamedTuple):
+    """F and the leader's constraints at x, and their gradients."""
+
+    x: Array
+    values: Array
+    gradients: Array
+
+
+@dataclass(frozen=True)
+class Bundle(Move):
+    scout: Scout
+
+    def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
+        here, size = start.position, self.scout.region.directions.shape[1]
+        if start.status != "stuck" or here.upper.failed or not size:
+            return start
+        bundle = yield from self._tangent(here, radius)
+        while bundle and radius > _LAST_RADIUS:
+            xu, promised = self._step(here, bundle, radius)
+            if promised < _NEGLIGIBLE:
+                return End(here, "stuck" if here.excess else "converged")
+            if watch(here, Outlook(here.z, promised / radius)):
+                return End(here, "abandoned")
+            trial = yield from self.scout.visit(xu)
+            ratio = (_merit(here) - _merit(trial)) / promised
+            if ratio < _GOOD and not trial.upper.failed:
+                bundle = [*(yield from self._tangent(trial, radius)), *bundle[: 3 * size + 3]]
+            if ratio > _FAIR:
+                here, radius = trial, min(radius * (2 if ratio > _GOOD else 1), 0.5)
+            elif _height(here, bundle, xu) < _merit(here) - promised / 2:  # no plane explains the failure
+                radius = min(radius, abs(xu - here.x).max()) / 4
+        return End(here, "stuck")
+
+    def _tangent(self, at: Position, radius: float) -> Search[list[_Tangent]]:
+        """The plane beside a position; none if the follower has no answer there."""
+        region, aside = self.scout.region, _ASIDE * radius
+        x = self._beside(at.x, aside)
+        choices = [x, *(region.project(x + _DIFFERENCE * aside * each) for each in region.directions.T)]
+        found = yield from together(map(self.scout.visit, choices))
+        if any(each.upper.failed for each in found):
+            return []
+        xs, values = np.array([each.x for each in found]), np.array([each.upper.columns for each in found])
+        slopes = np.linalg.lstsq((xs[1:] - xs[0]) @ region.directions, values[1:] - values[0], rcond=1e-3)[0]
+        return [_Tangent(xs[0], values[0], (region.directions @ slopes).T)]
+
+    def _beside(self, x: Array, distance: float) -> Array:
+        """A point toward the inside of the region, so that there is room for differences."""
+        region, rng = self.scout.region, self.scout.run.rng
+        pulls = (rng.random((2, len(x))) - x) @ region.directions @ region.directions.T
+        inward = sum(region.project(x + each) - x for each in pulls)
+        return x + distance * inward / (abs(inward).max() or 1)
+
+    def _step(self, here: Position, bundle: list[_Tangent], radius: float) -> tuple[Array, float]:
+        """The minimum of the highest plane, plus a curvature that keeps the step near `radius`."""
+        region, (heights, slopes) = self.scout.region, _planes(here, bundle)
+        size = region.directions.shape[1]
+        # The unknowns are the step along the directions, the rise in F, and the excess of the constraints.
+        rows = np.zeros((*heights.shape, size + 2))
+        rows[..., :size], rows[:, 0, -2], rows[:, 1:, -1] = slopes @ region.directions, -1, -1
+        walls = np.vstack([region.rows @ region.directions, region.directions, -region.directions])
+        room = np.r_[region.limits - region.rows @ here.x, 1 - here.x, here.x].clip(min=0)
+        steepness = np.linalg.norm(rows[:, 0, :size], axis=1).min() + here.excess * _PENALTY + _NEGLIGIBLE
+        curvatures = np.r_[np.full(size, steepness / radius), 0.1 / (steepness * radius), _PENALTY / radius]
+        found = Quadratic(np.r_[np.zeros(size), 1, _PENALTY], np.diag(curvatures)).minimum(
+            np.vstack([rows.reshape(-1, size + 2), np.pad(walls, ((0, 0), (0, 2))), -np.eye(size + 2)[-1]]),
+            np.r_[(np.eye(1, heights.shape[1]) * here.F - heights).ravel(), room, 0],
+        )
+        xu = here.x if found is None else region.project(here.x + region.directions @ found.x[:size])
+        return xu, _merit(here) - _height(here, bundle, xu)
+
+
+def _planes(here: Position, bundle: list[_Tangent]) -> tuple[Array, Array]:
+    """The heights at `here` and the slopes. A plane that passes above is lowered to as far below."""
+    x, values, slopes = map(np.array, zip(*bundle, strict=True))
+    errors = abs(here.upper.columns - values - np.einsum("kcm,km->kc", slopes, here.x - x))
+    errors = np.maximum(errors, (errors > 1e-9) * _CONCAVITY * ((here.x - x) ** 2).sum(axis=1)[:, None])
+    return here.upper.columns - (errors - errors.min(axis=0)), slopes
+
+
+def _height(here: Position, bundle: list[_Tangent], xu: Array) -> float:
+    """The merit that the bundle predicts at xu."""
+    heights, slopes = _planes(here, bundle)
+    F, *constraints = (heights + slopes @ (xu - here.x)).max(axis=0)
+    return F + _PENALTY * max([0, *constraints])
+
+
+def _merit(here: Position) -> float:
+    return here.F + _PENALTY * here.excess
