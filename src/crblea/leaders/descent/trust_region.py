@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crblea.followers.check import challenger
-from crblea.followers.method import APART, FINE
+from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
 from crblea.leaders.descent.kkt import Plan
 from crblea.leaders.descent.planner import Planner
@@ -15,7 +15,7 @@ from crblea.leaders.move import End, Move, Outlook, Status, Watcher
 from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 
-MOST_RIVALS = 3
+_MOST_RIVALS = 3
 _SHORT = 1e-3  # a step on which the model of a smooth problem should not fail
 _PRECISION, _LAST_GAIN = 3e-6, 1e-9  # a step this short that gains this little is the last
 _LAST_RADIUS = 1e-9  # below the precision of the follower's answer
@@ -37,10 +37,7 @@ def descend(leader: Leader, start: Position, watch: Watcher, radius: float = 0.2
         start = yield from restored(leader, start.z)  # the model needs a follower that has an answer
     if start.excess == np.inf or not len(leader.landscape().free):
         return End(start, "converged")
-    planner = Planner(
-        start, (yield from response(leader, start, not leader.follower.method.differentiable)), radius
-    )
-    descent = _Descent(leader, start, planner)
+    descent = _Descent(leader, start, Planner(start, (yield from response(leader, start)), radius))
     status = yield from descent.run(watch)
     return End(descent.best, status)
 
@@ -49,7 +46,6 @@ class _Descent:
     def __init__(self, leader: Leader, here: Position, planner: Planner) -> None:
         self.leader, self.landscape, self.planner = leader, leader.landscape(), planner
         self.here = self.best = here
-        self.traced = not leader.follower.method.differentiable
 
     def run(self, watch: Watcher) -> Search[Status]:
         planner, start = self.planner, self.here
@@ -67,7 +63,7 @@ class _Descent:
                 return "abandoned"
 
             trial = yield from self.attempt(plan, predicted)
-            if trial is None or (yield from self.retraced(plan, trial, predicted)):
+            if trial is None:
                 continue
             ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
@@ -75,13 +71,9 @@ class _Descent:
             finished = plan.length < _PRECISION and change < _LAST_GAIN and ratio < 1.3
             if finished and not (trial if ratio > 0 else here).excess:
                 return "converged"
-            if ratio < -0.5 and plan.length < _SHORT and not trial.excess:
-                slopes, _ = yield from self.landscape.slopes(trial.upper)
-                if planner.null_step(plan, trial.z[self.landscape.free], slopes[0]):
-                    continue
             planner.adapt(plan, ratio)
             if ratio > _ACCEPTED:
-                planner.move(plan, (yield from response(self.leader, trial, self.traced)))
+                planner.move(plan, (yield from response(self.leader, trial)))
                 self.here = trial
             elif abs(self.gain(trial)) + predicted < 100 * self.error and not here.excess:
                 return "converged"
@@ -103,9 +95,9 @@ class _Descent:
     def attempt(self, plan: Plan, predicted: float) -> Search[Position | None]:
         """Where a plan really leads. None if the follower would leave for a minimum that is now a rival."""
         trial = yield from self.follow(plan)
-        if 0 < trial.excess < np.inf and (self.gain(trial) < 0.1 * predicted or plan.length < _SHORT):
-            corrected = self.planner.corrected(plan, self.here, trial, trial.z[self.landscape.free])
-            if corrected is not None:
+        poor = self.gain(trial) < 0.1 * predicted or plan.length < _SHORT
+        if 0 < trial.excess < np.inf and poor:
+            if not trial.answer.point.violation and (corrected := self.planner.corrected(plan, trial)):
                 trial = max(trial, (yield from self.follow(corrected)), key=self.gain)
         elif self.gain(trial) < 0 and plan.frees:  # stop just short of the switch
             shorter = yield from self.follow(plan._replace(step=_SHORT_OF * plan.step))
@@ -114,7 +106,7 @@ class _Descent:
             rival = yield from challenger(self.leader.follower, trial.x, trial.answer, trial.rivals)
             if rival is not None:
                 trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
-                if self.gain(trial) <= 0 and len(self.here.rivals) < MOST_RIVALS:
+                if self.gain(trial) <= 0 and len(self.here.rivals) < _MOST_RIVALS:
                     yield from self.guard(rival)
                     return None
         self.best = min(self.best, trial, key=lambda each: each.standing)
@@ -122,10 +114,10 @@ class _Descent:
 
     def follow(self, plan: Plan) -> Search[Position]:
         model = self.planner.model
-        answer = self.here.answer._replace(hessian=None if self.traced else model.curvature[:, model.m :])
-        return follow(
-            self.leader, self.here._replace(answer=answer), self.landscape.moved(self.here.z, plan.step)
-        )
+        hessian = model.curvature[:, model.m :] if self.leader.follower.method.differentiable else None
+        answer = self.here.answer._replace(hessian=hessian)
+        z = self.landscape.moved(self.here.z, plan.step)
+        return follow(self.leader, self.here._replace(answer=answer), z)
 
     def guard(self, rival: Minimum) -> Search[None]:
         """From now on, stay where the follower does not prefer this minimum. If it does already, go there."""
@@ -136,17 +128,4 @@ class _Descent:
         else:
             self.here = leader.against(here, [*here.rivals, rival])
         if not self.here.upper.failed:
-            self.planner.model = yield from response(leader, self.here, self.traced)
-
-    def retraced(self, plan: Plan, trial: Position, predicted: float) -> Search[bool]:
-        """Turn to a traced model if f's derivatives mispredict a short step, as at a very flat minimum."""
-        model = self.planner.model
-        ordinary = not (self.traced or plan.indifferent or trial.excess or model.lower.multipliers.any())
-        if not ordinary or plan.length > 2 * _SHORT:
-            return False
-        miss = trial.z[self.landscape.free] - model.z - plan.step
-        matters = abs(model.gradient @ miss) > 0.2 * predicted + 100 * self.error
-        self.traced = bool(matters and 0.1 * abs(plan.step).max() < abs(miss).max() < APART)
-        if self.traced:
-            self.planner.model, self.planner.radius = (yield from response(self.leader, self.here, True)), 0.1
-        return self.traced
+            self.planner.model = yield from response(leader, self.here)
