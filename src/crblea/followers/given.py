@@ -15,6 +15,7 @@ class Given(Method):
 
     kind = "given"
     is_global = True
+    differentiable = True  # until the derivatives of f mislead
 
     def __init__(self, knows_f: bool) -> None:
         self._knows_f = knows_f

@@ -1,6 +1,6 @@
 """A leader's choice together with the follower's answer, and the leader's values there."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -65,6 +65,7 @@ class Leader:
     follower: Follower
     noise: float = 0.0
     constrained: bool = True
+    observer: Callable[[Position], None] = lambda _: None
 
     def landscape(self, level: str = "upper") -> Landscape:
         """One level's function over the joint vector."""
@@ -85,7 +86,8 @@ class Leader:
 
     def position(self, xu: Array, answer: Minimum, rivals: Sequence[Minimum] = ()) -> Search[Position]:
         upper = yield from self.landscape().at(np.concatenate([xu, answer.x]))
-        return self.against(Position(xu, answer, upper), rivals)
+        self.observer(here := self.against(Position(xu, answer, upper), rivals))
+        return here
 
     def against(self, here: Position, rivals: Sequence[Minimum]) -> Position:
         """The same position with these rivals."""

@@ -38,10 +38,10 @@ class Archive:
 
     def add(self, here: Position) -> None:
         here = here._replace(answer=here.answer._replace(hessian=None))  # which would fill the memory
-        self._all[here.x.tobytes()] = here
+        known, self._all[here.x.tobytes()] = self.get(here.x), here
         if self.best is None or here.standing < self.best.standing:
             self.best = here
-        if here.answer.point.violation or here.upper.failed:
+        if known or here.answer.point.violation or here.upper.failed:
             return
         if (count := len(self.positions)) == len(self._z):
             self._z, self._m = np.resize(self._z, (2 * count + 1, len(here.z))), len(here.x)

@@ -109,6 +109,9 @@ class Scout:
         answer = (yield from challenger(follower, xu, answer)) or answer
         self.memory.add(xu, answer)
         here = yield from self.leader.position(xu, answer)
+        self.record(here)
+        return here
+
+    def record(self, here: Position) -> None:
         self.archive.add(here)
         self.on_visit(here)
-        return here

@@ -10,6 +10,7 @@ from crblea.followers.position import Position
 from crblea.leaders.bundle import Bundle
 from crblea.leaders.cells import Cells
 from crblea.leaders.evolution import Evolution
+from crblea.leaders.informed import Informed
 from crblea.leaders.move import End, Outlook
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
@@ -18,20 +19,21 @@ from crblea.leaders.walk import Walk
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
+from crblea.solvers.frugal.starts import far_from, kicked
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
-_RIDGE = 0.05
+_RIDGE = 0.05  # the first steps along a kink
 _FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
-_DRAWS = 30
 
 
 class ReplySearch:
     def __init__(self, scout: Scout, patience: int, descent: bool) -> None:
         self.scout, self.run, self.rng, self.patience = scout, scout.run, scout.run.rng, patience
         self.cells, self.surrogate = Cells(scout), Surrogate(scout) if descent else None
+        self.informed = Informed(scout)
         self.ends = Ends()
         self._values: list[float] = []  # of F, where each search ended
         self._starts: list[Array] = []
@@ -48,30 +50,18 @@ class ReplySearch:
         fruitless = 0
         while fruitless < self._rounds() and run.within_budget:
             before = self.elite
-            yield from together(self._from(*start) for start in (self._far(), self._near()))
+            far = far_from(np.array([*self._starts, *(each.x for each in self.ends)]), self.rng)
+            yield from together([self._from(far, _WIDE), self._from(kicked(self.elite.x, self.rng), _WIDE / 2)])
             fruitless = 0 if beats(self.elite, before, _SAME_VALUE) else fruitless + 1
+        yield from self.cells.polish(self.elite)
         run.confirmed = fruitless >= self._rounds() and run.searches > 1 and not self.elite.violation
         return "converged" if fruitless >= self._rounds() else "upper_budget"
 
     def _rounds(self) -> float:
         """How many rounds in a row may find nothing better: the more optima there are, the more."""
         optima = 1 + np.count_nonzero(np.diff(np.sort(self._values)) > _SAME_VALUE)
-        return self.patience * (10 if self.elite.violation else min(optima, 2 + len(self.elite.x)))
-
-    def _far(self) -> tuple[Array, float]:
-        """Far from every start and end so far."""
-        samples = self.rng.random((_DRAWS, len(self.elite.x)))
-        known = np.array([*self._starts, *(each.x for each in self.ends)])
-        return samples[np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1).argmax()], _WIDE
-
-    def _near(self) -> tuple[Array, float]:
-        """The elite with a few variables drawn again, each to a bound as often as not."""
-        xu, m = self.elite.x.copy(), len(self.elite.x)
-        chosen = self.rng.choice(m, min(self.rng.geometric(0.5), m), replace=False)
-        xu[chosen] = np.where(
-            self.rng.random(len(chosen)) < 0.5, self.rng.random(len(chosen)), xu[chosen] < 0.5
-        )
-        return xu, _WIDE / 2
+        m = len(self.elite.x)
+        return self.patience * (10 if self.elite.violation else m**0.5 * min(optima, 2 + m))
 
     def _from(self, xu: Array, radius: float) -> Search[None]:
         start = yield from self.scout.visit(self.scout.region.project(xu))
@@ -91,6 +81,8 @@ class ReplySearch:
         """The continuous variables."""
         end = End(start, "stuck" if self.scout.region.directions.size else "converged")
         end = yield from self.cells.improve(end, radius, self._watch)
+        if end.status == "stuck" and self.surrogate:
+            end = yield from self.informed.improve(end, radius, self._watch)
         if end.status == "stuck" and self.surrogate:
             end = yield from self.surrogate.improve(end, radius, self._watch)
         if self.surrogate:
