@@ -4,9 +4,10 @@ import numpy as np
 
 from crblea.followers.follower import Follower
 from crblea.followers.kinked import Kinked
-from crblea.followers.method import APART, COARSE, FINE
+from crblea.followers.method import APART, COARSE, FINE, TIE
 from crblea.numerics import Array, guesses
 from crblea.numerics.direct import polish
+from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum, sqp
@@ -14,6 +15,7 @@ from crblea.numerics.sqp import Minimum, sqp
 _MOST_SAMPLES = 100
 _NEARLY_TIED = 1e-4  # the difference in f that a `COARSE` search may leave open
 _SAME_LEVEL = 1e-5  # the difference in f below which two minima are taken for mirror images
+_OFF_CENTRE = 0.37  # a share of the way between two minima at which symmetry puts no third
 _ROUGHLY = 1e-2  # the precision of a search that only leads to a start
 _KINK_SPREAD, _KINK_PRECISION = 1e-2, 1e-9  # where CMA-ES starts and ends, to see whether SQP fell short
 
@@ -21,24 +23,33 @@ _KINK_SPREAD, _KINK_PRECISION = 1e-2, 1e-9  # where CMA-ES starts and ends, to s
 def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int) -> Search[list[Minimum]]:
     """The `known` minima and others, best first. The more values they have, the longer it looks."""
     if follower.method.is_global:
-        return known or [(yield from follower.solve(xu, np.full(follower.box.size, 0.5), FINE))]
-    minima, fruitless = _distinct(known), 0
+        start = known[0].point if known else np.full(follower.box.size, 0.5)
+        if rounds > 1 and (answer := (yield from follower.audited(xu, start))):
+            return [answer]
+        if rounds <= 1:
+            return known[:1] or [(yield from follower.solve(xu, start, FINE))]
+    basins = minima = _distinct(known)
+    fruitless = 0
     for done in range(rounds):
         before = minima[:1]
         minima = _distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
         improved = before and follower.prefers(minima[0], before[0]) and _apart(minima[0].x, before)
         fruitless = 0 if improved else fruitless + 1
-        if fruitless >= _patience(minima):
+        basins = yield from _basins(follower, xu, minima)
+        if fruitless >= _patience(basins):
             break
-    follower.most_minima = max(follower.most_minima, len(minima))
-    best = minima[0]
+    best, method = minima[0], follower.method
     tied = [
         each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + _NEARLY_TIED)
     ]
-    finish = _unstuck if rounds > 1 else _polished
     polished = yield from together(
-        [finish(follower, xu, best), *(_polished(follower, xu, each) for each in tied)]
+        [_unstuck(follower, xu, best, rounds > 1), *(_polished(follower, xu, each) for each in tied)]
     )
+    if follower.method is not method:  # the other searches may only have stopped at kinks
+        others = yield from together(follower.solve(xu, each.point, COARSE) for each in minima[1:3])
+        minima, follower.most_minima = _distinct(polished[:1] + others), 0
+        polished, basins = [], minima
+    follower.most_minima = max(follower.most_minima, len(basins))
     minima = _distinct(polished + minima[len(polished) :])
     follower.remember(minima[0])
     return minima
@@ -77,18 +88,39 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
     return (yield from together(searches))
 
 
+def _basins(follower: Follower, xu: Array, minima: list[Minimum]) -> Search[list[Minimum]]:
+    """The minima without those that a level floor joins to the best, as among route flows of equal cost."""
+    tied = [each for each in minima[1:] if each.standing <= (0, minima[0].value + _SAME_LEVEL)]
+    if not tied:
+        return minima
+    best = minima[0].x
+    between = np.array([best + _OFF_CENTRE * (each.x - best) for each in tied])
+    points = yield from follower.landscape(xu).points(between)
+    apart = [each for each, point in zip(tied, points, strict=True) if point.standing > (0, each.value + TIE)]
+    return [minima[0], *apart, *minima[1 + len(tied) :]]
+
+
 def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
     return (yield from follower.solve(xu, minimum.point, FINE, minimum.hessian))
 
 
-def _unstuck(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum]:
-    """Find out whether differences can be trusted at this minimum, and finish it without them if not."""
-    landscape = follower.landscape(xu)
-    minimum = yield from follower.descend(xu, minimum.point, FINE, minimum.hessian)
-    kink = yield from landscape.has_kink(minimum.point, follower.rng)
+def _unstuck(follower: Follower, xu: Array, minimum: Minimum, thorough: bool) -> Search[Minimum]:
+    """Polish a minimum. If differences cannot be trusted there, finish it and later tasks another way."""
+    landscape, rng = follower.landscape(xu), follower.rng
+    minimum = yield from _polished(follower, xu, minimum)
+    if not follower.method.differentiable or not (thorough or minimum.stuck):
+        return minimum
+    kink = yield from landscape.has_kink(minimum.point, rng)
     if not kink and not minimum.stuck:
         return minimum
-    evolved = yield from polish(landscape, minimum.point, _KINK_SPREAD, _KINK_PRECISION, follower.rng)
+    kinks = Kinks(len(landscape.free))
+    found = yield from kinks.descend(landscape, minimum.point, FINE, None, rng)
+    if kinks.any and not found.stuck:
+        follower.method = Kinked(kinks)
+        return found
+    if not thorough:
+        return minimum
+    evolved = yield from polish(landscape, found.point, _KINK_SPREAD, _KINK_PRECISION, rng)
     if kink or follower.prefers(evolved, minimum):
         follower.method = Kinked()
     return minimum if follower.method.differentiable else evolved
