@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from crblea.followers.follower import Follower
 from crblea.followers.method import Method, Task
+from crblea.numerics import Array
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Request, Search
 from crblea.numerics.sqp import Minimum
@@ -15,7 +17,6 @@ class Given(Method):
 
     kind = "given"
     is_global = True
-    differentiable = True  # until the derivatives of f mislead
 
     def __init__(self, knows_f: bool) -> None:
         self._knows_f = knows_f
@@ -31,3 +32,20 @@ class Given(Method):
 
     def error(self, noise: float) -> float:
         return _SOLVER_ERROR
+
+
+class GivenSmooth(Given):
+    """The same where f is known and smooth, so that its derivatives predict the replies."""
+
+    differentiable = True
+
+
+def given_method(follower: Follower, xu: Array, knows_f: bool) -> Search[Method]:
+    """The one that suits the follower's functions around its reply to xu."""
+    landscape, method = follower.landscape(xu), Given(knows_f)
+    if not knows_f or follower.box.steps.any():
+        return method
+    point = (yield from method.answer(Task(xu, landscape, follower.box, follower.rng, xu, 0))).point
+    if point.failed or point.objective == np.inf or (yield from landscape.has_kink(point, follower.rng)):
+        return method
+    return method if (yield from landscape.measure_noise(point, follower.rng)) else GivenSmooth(knows_f)

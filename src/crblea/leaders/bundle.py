@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crblea.followers.position import Position
-from crblea.leaders.move import End, Move, Outlook, Watcher
+from crblea.leaders.move import FAIR, GOOD, End, Move, Outlook, Watcher
 from crblea.leaders.scout import Scout
 from crblea.numerics import Array
 from crblea.numerics.quadratic import Quadratic
@@ -18,7 +18,6 @@ from crblea.numerics.searches import Search, together
 
 _LAST_RADIUS = 1e-4
 _NEGLIGIBLE = 1e-7  # a gain in F that is not worth a visit
-_FAIR, _GOOD = 0.1, 0.7  # shares of the promised gain: the step is taken; the next may be longer
 _ASIDE = 0.03  # of the radius: how far from a visit, which often lies on a kink, its plane is measured
 _DIFFERENCE = 0.03  # of that distance, so that the differences stay on one side of the kink
 _PENALTY = 100  # on the excess of a constraint; above the multipliers of functions that vary by about 1
@@ -50,10 +49,10 @@ class Bundle(Move):
                 return End(here, "abandoned")
             trial = yield from self.scout.visit(xu)
             ratio = (_merit(here) - _merit(trial)) / promised
-            if ratio < _GOOD and not trial.upper.failed:
+            if ratio < GOOD and not trial.upper.failed:
                 bundle = [*(yield from self._tangent(trial, radius)), *bundle[: 3 * size + 3]]
-            if ratio > _FAIR:
-                here, radius = trial, min(radius * (2 if ratio > _GOOD else 1), 0.5)
+            if ratio > FAIR:
+                here, radius = trial, min(radius * (2 if ratio > GOOD else 1), 0.5)
             elif _height(here, bundle, xu) < _merit(here) - promised / 2:  # no plane explains the failure
                 radius = min(radius, abs(xu - here.x).max()) / 4
         return End(here, "stuck")

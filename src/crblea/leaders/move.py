@@ -9,6 +9,7 @@ from crblea.numerics import Array
 from crblea.numerics.searches import Search
 
 Status = Literal["converged", "stuck", "abandoned"]
+FAIR, GOOD = 0.1, 0.7  # shares of a promised gain: the step is a success; the next may be longer
 
 
 class Outlook(NamedTuple):

@@ -34,7 +34,8 @@ class Screening(Selector):
         xu = np.unique(np.vstack([search.ask() for _ in range(draws)]), axis=0)
         snapped = self.run.upper_box.snap(xu)
         xl = self.run.lower_box.snap(np.array([self.memory.recall(each)[0] for each in snapped]))
-        F, violation, _ = self.run.evaluator.predicted(snapped, xl)
+        evaluator = self.run.evaluator  # only a follower known by its box can be taken to give any xl
+        F, violation, _ = (evaluator.predicted if evaluator.has_respond else evaluator.upper)(snapped, xl)
         return xu[feasible_first(F, violation)[: search.size // 2]]
 
 

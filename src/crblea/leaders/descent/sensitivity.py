@@ -11,6 +11,7 @@ from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum
 
+_SINGULAR = 1e-6  # the relative curvature along which the follower is indifferent
 _TRACE_STEP = 1e-4  # in xu: a hundred times the precision of an answer
 
 
@@ -49,6 +50,17 @@ class Sensitivity:
                 held = Conditions.at(rival.point, rival.x[own], theirs)
                 rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
         return Response(here.z[upper.free], np.vstack(rows), conditions, hessians)
+
+    def jacobian(self, here: Position) -> Search[Array]:
+        """How xl moves with xu, (m, n), while the same constraints stay active."""
+        model = yield from self.response(here)
+        active = model.lower.gradients[model.lower.values == 0]
+        rows = np.vstack([model.curvature, active])
+        reactions = np.pad(active[:, model.m :].T, ((0, len(active)), (0, 0)))
+        moves = np.linalg.lstsq(np.hstack([rows[:, model.m :], reactions]), -rows[:, : model.m], _SINGULAR)[0]
+        jacobian, own = np.zeros((len(here.x), len(here.answer.x))), self.leader.follower.free
+        jacobian[np.ix_(self.leader.box.steps == 0, own)] = moves[: len(own)].T
+        return jacobian
 
 
 def _traced(leader: Leader, here: Position) -> Search[tuple[Conditions, Array]]:

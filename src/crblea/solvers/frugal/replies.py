@@ -7,24 +7,20 @@ import numpy as np
 
 from crblea.followers.check import beats
 from crblea.followers.position import Position
-from crblea.leaders.bundle import Bundle
-from crblea.leaders.cells import Cells
+from crblea.leaders.continuous import Continuous
 from crblea.leaders.evolution import Evolution
-from crblea.leaders.informed import Informed
 from crblea.leaders.move import End, Outlook
 from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
-from crblea.leaders.surrogate import Surrogate
 from crblea.leaders.walk import Walk
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
-from crblea.solvers.frugal.starts import far_from, kicked
 from crblea.solvers.frugal.noisy import NoisySearch
+from crblea.solvers.frugal.starts import far_from, kicked
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
-_RIDGE = 0.05  # the first steps along a kink
 _FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
@@ -34,8 +30,7 @@ _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would 
 class ReplySearch:
     def __init__(self, scout: Scout, patience: int, descent: bool) -> None:
         self.scout, self.run, self.rng, self.patience = scout, scout.run, scout.run.rng, patience
-        self.cells, self.surrogate = Cells(scout), Surrogate(scout) if descent else None
-        self.informed = Informed(scout)
+        self.continuous, self.descent = Continuous(scout, descent), descent
         self.ends = Ends()
         self._values: list[float] = []  # of F, where each search ended
         self._starts: list[Array] = []
@@ -57,9 +52,11 @@ class ReplySearch:
         while fruitless < self._rounds() and run.within_budget:
             before = self.elite
             far = far_from(np.array([*self._starts, *(each.x for each in self.ends)]), self.rng)
-            yield from together([self._from(far, _WIDE), self._from(kicked(self.elite.x, self.rng), _WIDE / 2)])
+            yield from together(
+                [self._from(far, _WIDE), self._from(kicked(self.elite.x, self.rng), _WIDE / 2)]
+            )
             fruitless = 0 if beats(self.elite, before, _SAME_VALUE) else fruitless + 1
-        yield from self.cells.polish(self.elite)
+        yield from self.continuous.cells.polish(self.elite)
         run.confirmed = fruitless >= self._rounds() and run.searches > 1 and not self.elite.violation
         return "converged" if fruitless >= self._rounds() else "upper_budget"
 
@@ -81,21 +78,13 @@ class ReplySearch:
             end = yield from Walk(self.scout, self._settle).improve(end, radius, self._watch)
         if end.status == "stuck" and not beats(self.elite, end.position, _SAME_VALUE):
             end = yield from Evolution(self.scout).improve(
-                end, _FINISHING if self.surrogate else radius, self._watch
+                end, _FINISHING if self.descent else radius, self._watch
             )
         self._close(end)
 
     def _settle(self, start: Position, radius: float = _WIDE / 2) -> Search[End]:
         """The continuous variables."""
-        end = End(start, "stuck" if self.scout.region.directions.size else "converged")
-        end = yield from self.cells.improve(end, radius, self._watch)
-        if end.status == "stuck" and self.surrogate:
-            end = yield from self.informed.improve(end, radius, self._watch)
-        if end.status == "stuck" and self.surrogate:
-            end = yield from self.surrogate.improve(end, radius, self._watch)
-        if self.surrogate:
-            end = yield from Bundle(self.scout).improve(end, _RIDGE, self._watch)
-        return end
+        return (yield from self.continuous.improve(End(start, "stuck"), radius, self._watch))
 
     def _close(self, end: End) -> None:
         here = self._attractor(end.position) or end.position

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
-from crblea.followers.given import Given
+from crblea.followers.given import given_method
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.leaders.memory import Memory
@@ -56,10 +56,11 @@ class Frugal(Solver):
         return Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
 
     def _over_replies(self, run: Run, ranker: Ranker | None) -> Search[str]:
-        follower = Follower(run.lower_box, run.rng, Given(run.evaluator.has_lower_functions))
+        follower, xu = Follower(run.lower_box, run.rng), run.first_choices[-1]
+        follower.method = yield from given_method(follower, xu, run.evaluator.has_lower_functions)
         run.follower_kind = follower.method.kind
         scout = self._scout(run, Leader(run.upper_box, follower), ranker)
-        return ReplySearch(scout, self.patience, self.descent).search(run.first_choices[-1])
+        return (yield from ReplySearch(scout, self.patience, self.descent).search(xu))
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
         leader, first = yield from _first_position(run)

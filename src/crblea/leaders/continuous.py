@@ -1,0 +1,35 @@
+"""The leader's continuous variables, when every reply is exact. Each move takes over where the last is stuck."""
+
+from dataclasses import replace
+
+from crblea.leaders.bundle import Bundle
+from crblea.leaders.cells import Cells
+from crblea.leaders.descent.trust_region import Descent
+from crblea.leaders.move import End, Move, Watcher
+from crblea.leaders.scout import Scout
+from crblea.leaders.surrogate import Surrogate
+from crblea.numerics.searches import Search
+
+_RIDGE = 0.05  # the first steps along a kink
+_SMALL = 16  # follower's variables up to which a step on its KKT conditions takes milliseconds
+
+
+class Continuous(Move):
+    """If not `descent`, only the cells of a reply that is constant in pieces are searched."""
+
+    def __init__(self, scout: Scout, descent: bool) -> None:
+        self.scout, self.cells = scout, Cells(scout)
+        self._surrogate = Surrogate(scout) if descent else None
+        self._kkt = Descent(replace(scout.leader, observer=scout.record))
+
+    def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
+        if not self.scout.region.directions.size:
+            return start._replace(status="converged")
+        end = yield from self.cells.improve(start, radius, watch)
+        if end.status != "stuck" or self._surrogate is None or end.position.excess == float("inf"):
+            return end
+        end = yield from self._surrogate.improve(end, radius, watch)
+        follower = self.scout.leader.follower
+        if end.status == "stuck" and follower.method.differentiable and follower.box.size <= _SMALL:
+            end = yield from self._kkt.improve(end, _RIDGE, watch)
+        return (yield from Bundle(self.scout).improve(end, _RIDGE, watch))
