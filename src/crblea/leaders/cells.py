@@ -6,6 +6,7 @@ meets another reply, which moves the predicted edge.
 """
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -39,13 +40,10 @@ class Cells(Move):
         if self._refuted or not (yield from self._is_constant(start.position)):
             return start
         try:
-            end = yield from self._search(start.position, watch)
+            return (yield from self._search(start.position, watch))
         except NotAffine:
             self._refuted = True
             return start
-        if end.status == "converged" and not (yield from self._is_constant(end.position)):
-            return end._replace(status="stuck")
-        return end
 
     def polish(self, best: Position) -> Search[None]:
         """Go the rest of the way to the edge."""
@@ -54,38 +52,40 @@ class Cells(Move):
             yield from self.improve(End(best, "stuck"), 0, lambda *_: False)
 
     def _is_constant(self, here: Position) -> Search[bool]:
-        """Whether another xu has had the same reply, or one close by has."""
-        region, archive = self.scout.region, self.scout.archive
-        if here.upper.failed or not region.directions.size:
-            return False
-        if np.count_nonzero(same_reply(archive.xl, here.answer.x)) > 1:
-            return True
+        """Whether the reply stays the same. One twin is no proof: a follower may ignore a direction."""
+        region = self.scout.region
+        if here.excess == np.inf or np.count_nonzero(same_reply(self.scout.archive.xl, here.answer.x)) > 2:
+            return here.excess < np.inf
         for nudge in _NUDGES[: 1 + bool(self._learnt)]:  # an earlier search may have left it on an edge
             step = nudge * region.directions @ self.rng.normal(size=region.directions.shape[1])
-            here = yield from self.scout.visit(region.project(here.x + step))
-            if np.count_nonzero(same_reply(archive.xl, here.answer.x)) > 1:
+            before, here = here, (yield from self.scout.visit(region.project(here.x + step)))
+            if same_reply(before.answer.x, here.answer.x):
                 return True
         return False
 
     def _search(self, best: Position, watch: Watcher) -> Search[End]:
         preferences, met = yield from self._preferences(best)
         met[own := (yield from preferences.option(best))] = best
-        idle = 0
-        while not preferences.belief.contradicted:
-            aims = self._aims(preferences, best, own, met)
-            xu = next((each for each in aims if self.scout.archive.get(each) is None), None)
-            if xu is None or idle > 10 + 2 * len(self.free):
+        idle, patience = 0, 10 + 2 * len(self.free)
+        for visits in count(1):
+            aims = (xu for xu in self._aims(preferences, best, own, met) if not self.scout.archive.get(xu))
+            xu = None if idle > patience else next(aims, None)
+            if (xu is None or not visits % patience) and not (yield from self._is_constant(best)):
+                break  # it has left a plateau of a continuous reply
+            if xu is None:
                 return End(best, "converged")
             trial = yield from self.scout.visit(xu)
-            idle = 0 if beats(trial, best, self._negligible) else idle + 1
-            if trial.upper.failed:
+            if trial.upper.failed or trial.answer.point.violation:
                 break
+            idle = 0 if beats(trial, best, self._negligible) else idle + 1
             met[option := (yield from preferences.option(trial))] = trial
             if trial.standing < best.standing:
                 best, own = trial, option
                 if watch(best, Outlook(best.z, np.inf)):
                     return End(best, "abandoned")
-        self._refuted = preferences.belief.contradicted
+            if preferences.belief.contradicted:
+                self._refuted = True
+                break
         return End(best, "stuck")
 
     def _preferences(self, here: Position) -> Search[tuple[Preferences, dict[int, Position]]]:
@@ -115,7 +115,7 @@ class Cells(Move):
     def _inside_edge(
         self, preferences: Preferences, unknowns: Array, option: int, near: Position, bar: float
     ) -> Array | None:
-        """The best choice in an option's cell, less a margin for what is not known, if its F is below `bar`."""
+        """The best choice in an option's cell, less a margin for the unknown, if its F is below `bar`."""
         x, costs, axes = near.x[self.free], preferences.costs(unknowns), np.eye(len(self.free))
         objective, *constraints = preferences.options[option].leader
         planes = np.vstack([costs[option] - costs, *constraints])

@@ -1,4 +1,4 @@
-"""The leader's continuous variables, when every reply is exact. Each move takes over where the last is stuck."""
+"""The leader's continuous variables over exact replies. Each move takes over where the last is stuck."""
 
 from dataclasses import replace
 
@@ -26,7 +26,7 @@ class Continuous(Move):
         if not self.scout.region.directions.size:
             return start._replace(status="converged")
         end = yield from self.cells.improve(start, radius, watch)
-        if end.status != "stuck" or self._surrogate is None or end.position.excess == float("inf"):
+        if end.status != "stuck" or self._surrogate is None or end.position.upper.failed:
             return end
         end = yield from self._surrogate.improve(end, radius, watch)
         follower = self.scout.leader.follower
