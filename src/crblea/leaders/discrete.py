@@ -1,7 +1,7 @@
 """A search over the leader's integer variables, with another move for the continuous ones at each stop.
 
 It parries the follower's threats for as long as the follower acts as an adversary. After that it goes where
-the forecast promises most, which also leads on past local optima and plateaus. It never stops twice at a point.
+the forecast promises most, which also leads on past local optima and plateaus. No point is visited twice.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,7 @@ class Discrete(Move):
             left of the points next to the best, and gives up.
 
     Attributes:
-        certain: Whether no point seems left that could be better: all were visited, or the threats rule them out.
+        certain: Whether no better point seems left: all were visited, or the threats rule them out.
     """
 
     def __init__(self, scout: Scout, settle: Callable[[Position], Search[End]], patience: float) -> None:

@@ -54,7 +54,7 @@ class Lattice:
         return projected if found is None else self._region.project(found)
 
     def completed(self, points: Array, like: Array) -> Array:
-        """An xu for each point, with the continuous values of `like`, or the nearest that the region allows."""
+        """An xu for each point, with the continuous values of `like`, or the nearest ones in the region."""
         xu = np.tile(like, (len(points), 1))
         xu[:, self.whole] = points
         for row in np.flatnonzero(~self._region.holds(xu)):
@@ -66,7 +66,7 @@ class Lattice:
         return point + self._units
 
     def neighbours(self, point: Array) -> Array:
-        """Those 1, 2, 4, ... steps away in one variable, and the allowed ones a step away in two, as by a swap."""
+        """Those 1, 2, 4, ... steps away in one variable, and a step away in two, as by a swap."""
         open_ = self._units[abs(point + self._units - 0.5).max(axis=1) < 0.5]
         first, second = np.triu_indices(len(open_), 1)
         loads, room = open_ @ self._rows.T, self._limits - self._rows @ point

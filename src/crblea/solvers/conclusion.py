@@ -31,13 +31,14 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
     evaluator = run.evaluator
     if evaluator.has_respond:
         _value_last_replies(run)
-    if not run.elites:
+    if not (searched := bool(run.elites)):
         with evaluator.overtime():
             run.record(_last_resort(run))
+    estimated = None if reason == "callback" else _estimated(run, verify)
     if verify and not evaluator.has_respond:
         several = len(evaluator.followers) > 1
         with evaluator.keeping(several * len(evaluator.followers)):  # for each one's f
-            checked = _checked(run)
+            checked = [estimated] if estimated else _checked(run)
         return _concluded(run, reason, checked)
     if run.start is not None:
         _offer(run, run.start)
@@ -49,14 +50,27 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
             reply, f = check_reply(run, best)
             return _concluded(run, reason, [reply], f)
     run.record(best, _missing_f(run, best))
+    if len(evaluator.followers) > 1 and searched:
+        run.equilibrium = not best.lower_violation
     return run.result(reason)
+
+
+def _estimated(run: Run, verify: bool) -> Checked | None:
+    """The last elite with fresh means, if there is noise. A solver that audits has looked for that itself."""
+    if run.F_error is None and (not verify or run.audited or run.follower_kind):
+        return None
+    from crblea.solvers.estimation import Estimation
+
+    estimation = Estimation(run)
+    return estimation.conclude(verify) if run.F_error is not None or estimation.needed() else None
 
 
 def _checked(run: Run) -> list[Checked]:
     """The checks of the last elite, and of others for as long as they promise to be better."""
     from crblea.solvers.correction import check
 
-    checked = [] if run.audited is None else [Checked(*run.audited)]
+    several = len(run.evaluator.followers) > 1  # whose gap no audit measures
+    checked = [] if run.audited is None or several else [Checked(*run.audited)]
     for candidates in (_candidates(run), [run.start] if run.start else []):
         for elite in candidates:
             if any(each.solution.standing <= elite.standing for each in checked):
@@ -72,6 +86,8 @@ def _checked(run: Run) -> list[Checked]:
 def _concluded(run: Run, reason: str, checked: list[Checked], f: float | None = None) -> Result:
     best = _most_trusted(checked)
     run.record(best.solution, _missing_f(run, best.solution) if f is None else f)
+    if len(run.evaluator.followers) > 1 and (best.thorough or best.solution.lower_violation):
+        run.equilibrium = not best.solution.lower_violation
     if reason == "optimum" and any(each.refuted for each in checked):
         reason = "refuted"
     run.confirmed &= best.thorough and not best.refuted

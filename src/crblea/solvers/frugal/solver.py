@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from crblea.followers.check import beats
+from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
-from crblea.followers.given import Given
+from crblea.followers.given import given_method
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.leaders.memory import Memory
+from crblea.leaders.noisy import noisy_start
 from crblea.leaders.scout import Scout, Screening
 from crblea.numerics.searches import Search
 from crblea.ranking.rankers import Ranker
@@ -16,10 +17,9 @@ from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
 from crblea.solvers.frugal.judge import Judge
+from crblea.solvers.frugal.noisy import NoisySearch
 from crblea.solvers.frugal.replies import ReplySearch
 from crblea.solvers.frugal.restarts import Restarts
-
-_PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
 
 
 @dataclass(frozen=True)
@@ -56,46 +56,27 @@ class Frugal(Solver):
         return Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
 
     def _over_replies(self, run: Run, ranker: Ranker | None) -> Search[str]:
-        follower = Follower(run.lower_box, run.rng, Given(run.evaluator.has_lower_functions))
+        follower, xu = Follower(run.lower_box, run.rng), run.first_choices[-1]
+        follower.method = yield from given_method(follower, xu, run.evaluator.has_lower_functions)
         run.follower_kind = follower.method.kind
         scout = self._scout(run, Leader(run.upper_box, follower), ranker)
-        return ReplySearch(scout, self.patience, self.descent).search(run.first_choices[-1])
+        return (yield from ReplySearch(scout, self.patience, self.descent).search(xu))
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
         leader, first = yield from _first_position(run)
+        if start := (yield from noisy_start(run, leader, first)):
+            return (yield from NoisySearch(run, leader, start, self.patience).search())
         scout = self._scout(run, leader, ranker)
         scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
-        restarts = Restarts(judge)
-
-        yield from judge.confirm([(yield from judge.settle(first))])
-        fruitless, since = 0, run.evaluator.spent
-        while run.evaluator.counts["upper"] < run.budget.upper:
-            before, hopeful = judge.elite, self._hopeful(judge, fruitless, run.evaluator.spent - since)
-            if hopeful:
-                yield from judge.confirm((yield from restarts.round()))
-            else:
-                yield from judge.audit_again()
-            if beats(judge.elite, before, _PROGRESS) or beats(before, judge.elite, _PROGRESS):
-                fruitless, since = 0, run.evaluator.spent
-            elif hopeful:
-                fruitless += 1
-            else:
-                return "converged"
-        return "upper_budget"
-
-    def _hopeful(self, judge: Judge, fruitless: int, spent: int) -> bool:
-        """Whether to restart again: the more local optima there are, the longer, unless rounds are dear."""
-        if judge.elite.violation:
-            return fruitless < 2 * self.patience
-        rounds, size = self.patience * min(2 + len(judge.ends), 8) / 5, len(judge.elite.z)
-        usual_cost = 16 * size * max(size, 6)
-        return fruitless < rounds and spent < rounds * usual_cost
+        return (yield from Restarts(judge, self.patience).search())
 
 
 def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     leader = Leader(run.upper_box, Follower(run.lower_box, run.rng))
     xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size)) if run.x0 is None else run.x0
+    yield from choose_method(leader.follower, run.evaluator, xu)
+    run.follower_kind = leader.follower.method.kind
     first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first
