@@ -1,6 +1,5 @@
 """The method that suits a problem's follower."""
 
-
 from crblea.evaluation.evaluator import Evaluator
 from crblea.followers.detection import detect
 from crblea.followers.follower import Follower

@@ -39,7 +39,7 @@ class Expansion(NamedTuple):
 
 
 class Model:
-    """Fits the `landscape` that each xu has. It is evaluated at `origin` and far from there along each axis."""
+    """Fits the `landscape` of each xu, from its values at `origin` and far from there along each axis."""
 
     def __init__(self, landscape: Callable[[Array], Landscape], box: Box, rng: np.random.Generator) -> None:
         self.landscape, self.box, self.rng = landscape, box, rng

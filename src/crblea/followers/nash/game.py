@@ -38,12 +38,13 @@ class Game:
         self.variables = np.concatenate([each.part for each in players])
         free = self.variables[box.steps[self.variables] == 0]
         self._newton = Newton(players, free) if len(players) > 1 and free.size else None
+        self._whole = len(players) > 1 and free.size < self.variables.size  # integers often allow several
         self._landmarks: list[Array] = []  # equilibria, once one xu has shown more than one
 
     def answer(self, xu: Array, xl: Array) -> Search[Outcome]:
         """An equilibrium near xl, or where the game has several, the one found best for the leader."""
         starts = [xl, *(self._with(xl, each) for each in self._landmarks)]
-        if self._landmarks:
+        if self._landmarks or self._whole:
             starts.append((yield from self._wish(xu, xl)))
         return (yield from self._best(xu, (yield from self._equilibria(xu, starts))))
 

@@ -9,6 +9,7 @@ from crblea.followers.check import beats
 from crblea.followers.position import Position
 from crblea.leaders.cells import Cells
 from crblea.leaders.evolution import Evolution
+from crblea.leaders.joint import restored
 from crblea.leaders.move import End, Outlook
 from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
@@ -95,6 +96,12 @@ class ReplySearch:
 
     def _settle(self, start: Position, radius: float = _WIDE / 2) -> Search[End]:
         """The continuous variables."""
+        if 0 < start.answer.point.violation < np.inf and self.scout.region.directions.size:
+            xu = (
+                yield from restored(self.scout.leader, start.z)
+            ).x  # only an exact method says how far off it is
+            if (start := (yield from self.scout.visit(self.scout.region.project(xu)))).answer.point.violation:
+                return End(start, "stuck")
         end = End(start, "stuck" if self.scout.region.directions.size else "converged")
         end = yield from self.cells.improve(end, radius, self._watch)
         if end.status == "stuck" and self.surrogate:

@@ -17,6 +17,7 @@ from crblea.ranking.selection import Selector
 from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
+from crblea.solvers.frugal.exact import search_replies, suits_replies
 from crblea.solvers.frugal.judge import Judge
 from crblea.solvers.frugal.noisy import NoisySearch
 from crblea.solvers.frugal.replies import ReplySearch
@@ -68,6 +69,11 @@ class Frugal(Solver):
         leader, first = yield from _first_position(run)
         if start := (yield from noisy_start(run, leader, first)):
             return (yield from NoisySearch(run, leader, start, self.patience).search())
+        if suits_replies(leader):
+            replies = ReplySearch(self._scout(run, leader, ranker), self.patience, self.descent)
+            if isinstance(outcome := (yield from search_replies(replies, first)), str):
+                return outcome
+            first = outcome
         scout = self._scout(run, leader, ranker)
         scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
