@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from crblea.leaders.bundle import Bundle
 from crblea.leaders.cells import Cells
 from crblea.leaders.descent.trust_region import Descent
+from crblea.leaders.joint import restored
 from crblea.leaders.move import End, Move, Watcher
 from crblea.leaders.scout import Scout
 from crblea.leaders.surrogate import Surrogate
@@ -25,6 +28,11 @@ class Continuous(Move):
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         if not self.scout.region.directions.size:
             return start._replace(status="converged")
+        if 0 < start.position.answer.point.violation < np.inf:  # an exact method tells how far off it is
+            inside = yield from restored(self.scout.leader, start.position.z)
+            start = End((yield from self.scout.visit(self.scout.region.project(inside.x))), "stuck")
+            if start.position.answer.point.violation:
+                return start
         end = yield from self.cells.improve(start, radius, watch)
         if end.status != "stuck" or self._surrogate is None or end.position.upper.failed:
             return end

@@ -12,23 +12,28 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.optimize import nnls
 
 from crblea.numerics import Array
 
 _SOLVED = 1e-13
+_UNSOLVED = 1e-6  # the residual from which the conditions do not count as met
 _ITERATIONS = 60
 _LEAST_DAMPING = 1e-12  # keeps a step from drifting along a continuum of equilibria
 _SHORTEST_SHARE = 1e-4
+_MOST_PIVOTS = 10_000
 _RANK = 1e-5  # singular values below this share of the largest come from the error of differences
 _ACTIVE = 1e-7
 
 
 class Step(NamedTuple):
-    """`residual` is how far the linearised conditions are from holding."""
-
     x: Array
     multipliers: Array
     residual: float
+
+    @property
+    def solved(self) -> bool:
+        return self.residual < _UNSOLVED
 
 
 class Conditions(NamedTuple):
@@ -39,7 +44,31 @@ class Conditions(NamedTuple):
     normals: Array
     equal: Array
 
+    @property
+    def active(self) -> Array:
+        return self.equal | (self.limits < _ACTIVE)
+
     def solve(self, multipliers: Array) -> Step:
+        """From the best of several guesses at the multipliers, and from the others if that fails."""
+        guesses = [self._balancing(), multipliers, np.ones(len(multipliers))]
+        guesses.sort(key=lambda each: abs(self._residual(np.r_[0 * self.gradient, each])[0]).sum())
+        steps = []
+        for guess in guesses:
+            steps.append(self._search(guess))
+            if steps[-1].solved:
+                break
+        return min(steps, key=lambda each: each.residual)
+
+    def _balancing(self) -> Array:
+        """The multipliers that come nearest to making this point an equilibrium."""
+        multipliers = np.zeros(len(self.limits))
+        if self.active.any():
+            signs = np.eye(len(multipliers))
+            signs = np.hstack([signs[:, self.active], -signs[:, self.equal]])
+            multipliers = signs @ nnls(self.normals @ signs, -self.gradient, maxiter=_MOST_PIVOTS)[0]
+        return multipliers
+
+    def _search(self, multipliers: Array) -> Step:
         """Levenberg-Marquardt on Fischer and Burmeister's function (Facchinei and Pang, 2003, chapter 9)."""
         z = np.concatenate([0 * self.gradient, multipliers])
         residual, slopes = self._residual(z)
@@ -65,7 +94,7 @@ class Conditions(NamedTuple):
         Returns orthonormal columns that span the steps to them, and the rows and limits that bound a step.
         """
         n, count = len(self.gradient), len(self.limits)
-        held = self.equal | ((self.limits < _ACTIVE) & ~released)
+        held = self.equal | (self.active & ~released)
         stationary = np.c_[self.jacobian, self.normals[:, held]]
         basis = null_space(np.vstack([stationary, np.pad(self.rows[held], [(0, 0), (0, held.sum())])]), _RANK)
         moves, sizes, right = np.linalg.svd(basis[:n], full_matrices=False)

@@ -4,9 +4,10 @@ import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
 from crblea.followers.method import Method, Task
-from crblea.followers.nash.game import Game, Outcome
+from crblea.followers.nash.game import Game
 from crblea.followers.nash.groups import regroup
 from crblea.followers.nash.player import players_of
+from crblea.followers.nash.selection import Selection, Solo
 from crblea.numerics import Array
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search
@@ -24,7 +25,7 @@ class Nash(Method):
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         self.upper, self.box, self.rng = evaluator.upper_box, evaluator.lower_box, rng
         self.players = players_of(evaluator, rng)
-        self.games: list[Game] = []
+        self.games: list[Solo | Selection] = []
         self._groups = np.arange(len(self.players))
 
     def answer(self, task: Task) -> Search[Minimum]:
@@ -46,7 +47,7 @@ class Nash(Method):
             yield from self._regroup(task.xu, self.box.snap(self.rng.random(self.box.size)))
         unrest = 0.0
         for game in self.games:
-            outcome: Outcome = yield from (game.audit if thorough else game.answer)(task.xu, xl)
+            outcome = yield from game.answer(task.xu, xl, thorough)
             xl, unrest = outcome.xl, max(unrest, outcome.unrest)
         point = yield from task.landscape.at(xl)
         return Minimum(point._replace(violation=point.violation or unrest), point.objective)
@@ -56,18 +57,14 @@ class Nash(Method):
         groups = yield from regroup(self.players, self._groups, xu, xl, self.box, self.rng)
         if self.games and groups.max() == self._groups.max():
             return False
-        games = [
-            Game(
-                [each for each, own in zip(self.players, groups, strict=True) if own == group],
-                self.box,
-                self.rng,
-            )
-            for group in np.unique(groups)
-        ]
-        for game in games:
-            for player in game.players:
-                others = np.setdiff1d(game.variables, player.part)
-                upper = None if others.size else self.upper
-                yield from player.join(xu, xl, others, upper)
+        games: list[Solo | Selection] = []
+        for group in np.unique(groups):
+            players = [self.players[index] for index in np.flatnonzero(groups == group)]
+            game, alone = Game(players, self.box, self.rng), len(players) == 1
+            for each in players:
+                yield from each.join(
+                    xu, xl, np.setdiff1d(game.variables, each.part), self.upper if alone else None
+                )
+            games.append(Solo(*players) if alone else Selection(game))
         self.games, self._groups = games, groups
         return True

@@ -17,7 +17,6 @@ from crblea.numerics.searches import Search, together
 _ITERATIONS = 20
 _CONTRACTION = 0.5  # a step must be this much shorter than the last, or the derivatives are measured afresh
 _MOST_MEASURED = 4  # times in one search
-_UNSOLVED = 1e-6  # the residual from which a linearised game counts as not solved
 _NEGLIGIBLE = 1e-5  # a share that the error of second differences explains
 
 
@@ -88,37 +87,42 @@ class Newton:
                 return None
             if before is not None and not afresh:
                 self._update(*before)
-            conditions = self._conditions(xl)
-            step = conditions.solve(self._multipliers)
-            if step.residual > _UNSOLVED:
-                step = min(step, conditions.solve(0 * self._multipliers + 1), key=lambda each: each.residual)
+            step = self._conditions(xl).solve(self._multipliers)
             xl, length = xl.copy(), abs(step.x).max()
             xl[self.free] = (xl[self.free] + step.x).clip(0, 1)
             self._multipliers, before = step.multipliers, (step.x, self._gradient())
             if length < FINE:
-                return xl if step.residual < _UNSOLVED else None
+                return xl if step.solved else None
             afresh, last = length > _CONTRACTION * last, length
         return None
 
-    def improved(self, xu: Array, xl: Array, leader: Landscape, released: bool) -> Search[Array]:
-        """From an equilibrium just solved for, along a continuum of them to the one best for the leader.
+    def has_neighbours(self, xl: Array) -> bool:
+        """Whether the equilibrium just solved for lies on a continuum of them."""
+        return any(moves.size for moves, _, _ in self._pieces(xl))
 
-        If `released`, constraints that are active but have no multiplier may be left.
-        """
-        if not self._neighbours(xl, released)[0].size or not (yield from self._measure(xu, xl, afresh=True)):
-            return xl
-        moves, rows, limits = self._neighbours(xl, released)
-        placed = np.eye(len(xl))[self.free]
-        normals, rows = null_space(moves.T @ placed).T, rows @ placed
-        face = Polyhedron.box(0 * xl).cut(rows, limits + rows @ xl).cut(normals, normals @ xl, equal=True)
-        return (yield from descend_on(face, leader, xl))
+    def aims(self, xu: Array, xl: Array, leader: Landscape) -> Search[list[Array]]:
+        """The points of that continuum that are best for the leader, as far as the derivatives show."""
+        if not self.has_neighbours(xl) or not (yield from self._measure(xu, xl, afresh=True)):
+            return []
+        placed, aims = np.eye(len(xl))[self.free], []
+        for moves, rows, limits in self._pieces(xl):
+            if moves.size:
+                normals, rows = null_space(moves.T @ placed).T, rows @ placed
+                face = (
+                    Polyhedron.box(0 * xl)
+                    .cut(rows, limits + rows @ xl)
+                    .cut(normals, normals @ xl, equal=True)
+                )
+                aims.append((yield from descend_on(face, leader, xl)))
+        return [aim for aim in aims if abs(aim - xl).max() > _NEGLIGIBLE]
 
-    def _neighbours(self, xl: Array, released: bool) -> tuple[Array, Array, Array]:
+    def _pieces(self, xl: Array) -> list[tuple[Array, Array, Array]]:
+        """The equilibria that keep all active constraints, and those that leave a player's own slack ones."""
         conditions = self._conditions(xl)
-        shared = (conditions.rows != conditions.normals.T).any(axis=1)  # these hold for the others too
-        return conditions.neighbours(
-            self._multipliers, released & ~shared & (self._multipliers < _NEGLIGIBLE)
-        )
+        shared = (conditions.rows != conditions.normals.T).any(axis=1)
+        slack = conditions.active & ~conditions.equal & ~shared & (self._multipliers < _NEGLIGIBLE)
+        choices = [slack, np.zeros_like(slack)][: 1 + slack.any()]
+        return [conditions.neighbours(self._multipliers, released) for released in choices]
 
     def _measure(self, xu: Array, xl: Array, afresh: bool) -> Search[bool]:
         return all((yield from together(each.measure(xu, xl, afresh) for each in self._players)))
