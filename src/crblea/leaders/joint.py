@@ -23,7 +23,8 @@ def restored(leader: Leader, z: Array) -> Search[Position]:
         _, violation, constraints = yield from lower.values(points)
         return Values(((points - z)[:, : leader.box.size] ** 2).sum(axis=1), violation, constraints)
 
-    return (yield from _answered(leader, replace(lower, values=values), z))
+    hessian = np.diag(np.where(lower.free < leader.box.size, 2, _ROUGHLY))  # no slope tells the scale at z
+    return (yield from _answered(leader, replace(lower, values=values), z, hessian))
 
 
 def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Position]:
@@ -47,8 +48,10 @@ def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Pos
     return (yield from _answered(leader, replace(upper, values=values), z))
 
 
-def _answered(leader: Leader, landscape: Landscape, z: Array) -> Search[Position]:
+def _answered(
+    leader: Leader, landscape: Landscape, z: Array, hessian: Array | None = None
+) -> Search[Position]:
     """The position near which a search over the joint vector ends."""
-    end = yield from sqp(landscape, (yield from landscape.at(z)), _ROUGHLY, iterations=12)
+    end = yield from sqp(landscape, (yield from landscape.at(z)), _ROUGHLY, hessian, iterations=12)
     xu, xl = np.split(end.x, [leader.box.size])
     return (yield from leader.position(xu, (yield from leader.follower.descend(xu, xl, FINE))))

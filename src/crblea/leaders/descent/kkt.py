@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     gain: float
     excess: float
     indifferent: bool  # whether it takes the follower to be indifferent along some direction
-    frees: bool  # whether it ends where one of the follower's multipliers has just fallen to zero
+    frees: bool  # whether one of the follower's multipliers falls to zero on it
     multipliers: Array  # of the rows of `Response.jacobian`
     adjoint: Array  # those that belong to stationarity
     price: float  # the sum of those that belong to the leader's constraints
@@ -97,10 +97,13 @@ class Response:
                 return raised
         return self.curvature
 
-    def best_step(self, hessian: Array, radius: float, penalty: float, upper: Array) -> Plan | None:
+    def best_step(
+        self, hessian: Array, radius: float, penalty: float, upper: Array, reach: float
+    ) -> Plan | None:
         """The best step within `radius`, given the values of the leader's constraints.
 
-        The follower counts as indifferent along curvatures below 1/`penalty` of its largest.
+        The follower counts as indifferent along curvatures below 1/`penalty` of its largest. xu may
+        go the share `reach` of the way to its bounds.
         """
         size, m, lower = len(self.z), self.m, self.lower.values
         radii = radius * np.where(np.arange(size) < m, 1, _FOLLOWER_RADIUS)
@@ -120,8 +123,8 @@ class Response:
             (-stationarity - slack, np.zeros(size - m)),
             (gradients @ step, -values),  # (3)
             (-change, duals),
-            (step, np.minimum(np.where(np.arange(size) < m, 1 - self.z, 2), radii)),
-            (-step, np.minimum(np.where(np.arange(size) < m, self.z, 2), radii)),
+            (step, np.minimum(np.where(np.arange(size) < m, reach * (1 - self.z), 2), radii)),
+            (-step, np.minimum(np.where(np.arange(size) < m, reach * self.z, 2), radii)),
             (-unknowns[-2:], np.zeros(2)),
         ]
         slope = float(np.linalg.norm(self.gradient)) + _LEAST_SLOPE * float(np.trace(hessian)) * radius
@@ -150,7 +153,7 @@ class Response:
             gain=-float(move @ (self.gradient + hessian @ move / 2)),
             excess=float((upper + self._upper @ move).max(initial=0)),
             indifferent=bool(x[-2] > _RELATIVE_ERROR * abs(move).max() + _ABSOLUTE_ERROR),
-            frees=bool((vanished & (values + gradients @ move > -_ACTIVE))[pairs].any()),
+            frees=bool(vanished[pairs].any()),
             multipliers=np.concatenate([of_upper, adjoint, of_lower]),
             adjoint=adjoint,
             price=float(of_upper.sum()),

@@ -11,6 +11,7 @@ _FIRST_PENALTY, _HIGHEST_PENALTY = 300.0, 1e6  # of the slack in stationarity, Ï
 _POOR, _GOOD = 0.1, 0.5  # ratios (7) of the actual to the predicted reduction
 _LEAST_CURVATURE, _LEAST_WEIGHT = 1e-5, 1e-2  # relative to the gradient of F, for linear leaders
 _LEAST_SLOPE, _INFEASIBLE_SLOPE = 1e-9, 1e-3  # stand in for the gradient at F's own minimum
+_TO_BOUNDARY = 0.99  # the share of the way to a bound that a step may go, once a function has failed on one
 _MARGIN = 1e-10  # how far inside a constraint a correction aims
 _NOISE = 1e-7  # a correction that small only makes up for the follower's inexact answer
 
@@ -25,7 +26,7 @@ class Planner:
         if hessian is None:
             scale = max(self._slope, min(start.excess, _INFEASIBLE_SLOPE))
             hessian = np.diag(np.where(np.arange(len(model.z)) < model.m, 1, 0.01)) * scale
-        self.hessian = hessian
+        self.hessian, self._reach = hessian, 1.0
         # The multipliers that the penalty must outweigh add up over the follower's variables.
         self._penalty = _FIRST_PENALTY * max(1, (len(model.z) - model.m) / 3)
 
@@ -54,6 +55,14 @@ class Planner:
         elif ratio > _GOOD:
             self.radius = min(max(2.5 * plan.length, min(self.radius, 100 * plan.length)), 1.0)
 
+    def keeps_inside(self, failed: Array) -> bool:
+        """Stay off the bounds of xu from now on, if this point where a function failed has reached one."""
+        m = self.model.m
+        arrived = (abs(failed - 0.5) > 0.5 - _MARGIN)[:m] & (failed != self.model.z)[:m]
+        if turned := bool(self._reach == 1 and arrived.any()):
+            self._reach = _TO_BOUNDARY
+        return turned
+
     def move(self, plan: Plan, model: Response) -> None:
         """Take the model at the end of a step, and learn from the change in the Lagrangian's gradient."""
         before, self.model = self.model, model
@@ -69,4 +78,4 @@ class Planner:
         return float(np.linalg.norm(self.model.gradient)) or _LEAST_SLOPE
 
     def _best(self, upper: Array) -> Plan | None:
-        return self.model.best_step(self.hessian, self.radius, self._penalty, upper)
+        return self.model.best_step(self.hessian, self.radius, self._penalty, upper, self._reach)

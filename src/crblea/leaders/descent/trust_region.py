@@ -78,6 +78,8 @@ class _Descent:
             trial = yield from self.attempt(plan, predicted)
             if trial is None or (yield from self.retraced(plan, trial, predicted)):
                 continue
+            if trial.violation == np.inf and planner.keeps_inside(trial.z[self.landscape.free]):
+                continue
             ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
                 ratio = max(ratio, 0.5)  # at F's own minimum, no slope tells what feasibility is worth
@@ -85,7 +87,8 @@ class _Descent:
             if finished and not (trial if ratio > 0 else here).excess:
                 return "converged"
             planner.adapt(plan, ratio)
-            if ratio > _ACCEPTED:
+            # A step that falls short of a switch gains nothing, but the next one can aim better from there.
+            if ratio > _ACCEPTED or (plan.frees and ratio >= 0):
                 planner.move(plan, (yield from self.sensitivity.response(trial, plan.adjoint)))
                 self.here = trial
             elif abs(self.gain(trial)) + predicted < 100 * self.error and not here.excess:

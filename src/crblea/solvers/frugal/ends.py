@@ -14,7 +14,7 @@ class Ends(list[Position]):
 
     def __init__(self) -> None:
         super().__init__()
-        self._arrivals: list[Position] = []  # for each search, its end or the one that it was heading for
+        self.arrivals: list[Position] = []  # for each search, its end or the one that it was heading for
 
     @property
     def optima(self) -> int:
@@ -24,10 +24,11 @@ class Ends(list[Position]):
 
     def searches(self, best: Position) -> int:
         """How many searches have reached the value of this position."""
-        return sum(not end.violation and abs(end.F - best.F) <= _SAME_VALUE for end in self._arrivals)
+        return sum(not end.violation and abs(end.F - best.F) <= _SAME_VALUE for end in self.arrivals)
 
     def add(self, end: Position) -> None:
-        self._arrivals.append(end)
+        if all(end.x is not each.x for each in self.arrivals):  # else it has only been audited again
+            self.arrivals.append(end)
         ranked = sorted([*self, end], key=lambda each: each.standing)
         self.clear()
         for each in ranked:
@@ -37,13 +38,8 @@ class Ends(list[Position]):
     def apart(self, xu: Array, distance: float = APART) -> bool:
         return all(abs(xu - end.x).max() > distance for end in self)
 
-    def attract(self, here: Position, target: Array) -> bool:
-        """Whether a step from here to `target`, a joint vector, lands on an end that is no worse.
-
-        If so, the search counts as having reached that end.
-        """
+    def attractor(self, here: Position, target: Array) -> Position | None:
+        """An end that is no worse, if a step from here to `target`, a joint vector, lands on one."""
         near = max(APART / 2, 0.1 * abs(target - here.z).max())
         better = (end for end in self if end.standing <= here.standing and end.F <= here.F)
-        reached = [end for end in better if abs(end.z - target).max() < near][:1]
-        self._arrivals += reached
-        return bool(reached)
+        return next((end for end in better if abs(end.z - target).max() < near), None)

@@ -36,7 +36,7 @@ class Judge:
 
     def settle(self, start: Position, radius: float = 0.2) -> Search[End]:
         """Descend from a start, unless that leads nowhere new."""
-        if self.ends.attract(start, start.z):
+        if self.ends.attractor(start, start.z):
             return End(start, "abandoned")
         end = End(start, "stuck")
         if self._descent:
@@ -105,7 +105,8 @@ class Judge:
     def _watch(self, here: Position, outlook: Outlook) -> bool:
         self.scout.memory.add(here.x, here.answer)
         self._show(here)
-        if self.ends.attract(here, outlook.target):
+        if end := self.ends.attractor(here, outlook.target):
+            self.ends.arrivals.append(end)
             return True
         has_elite = self._verdict is not None and not self.elite.violation
         hopeless = has_elite and here.F - 10 * outlook.change > self.elite.F
@@ -114,10 +115,18 @@ class Judge:
         return hopeless
 
     def _show(self, position: Position) -> None:
-        """Report a position as the best so far if it looks so, before it has been audited."""
-        if position.standing < self._shown.standing:
+        """Report a position that looks the best so far, before it has been audited.
+
+        If its follower may well have a better answer, a run that is stopped now must still return the elite.
+        """
+        unsure = self.leader.follower.multimodal or position.answer.stuck
+        if position.standing >= self._shown.standing:
+            self.run.report(self._solution)
+        elif self._verdict and not self.elite.violation and unsure:
+            self.run.report(self._solution, self.leader.solution(position))
+        else:
             self._shown, self._solution = position, self.leader.solution(position)
-        self.run.report(self._solution)
+            self.run.report(self._solution)
 
     def _show_elite(self) -> None:
         self._shown, self._solution = self.elite, self.leader.solution(self.elite)

@@ -14,11 +14,14 @@ from crblea.numerics import guesses
 from crblea.numerics.searches import Search, together
 from crblea.problem import Array
 from crblea.solvers.frugal.judge import Judge
+from crblea.solvers.frugal.starts import kicked
 
 _WIDE, _NARROW = 0.2, 0.02  # first steps from a start of ours, and from the user's
 _PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
-_MOST_OPTIMA = 7  # beyond which further ones do not prolong the search
+_MOST_OPTIMA = 6  # beyond which further ones do not prolong the search
 _ROUND_COST = 16  # evaluations of a usual round, over the square of the number of variables
+_SMALL = 8  # variables, below which a round gets no cheaper
+_FEW = 3  # leader's variables, up to which a fresh start does as well as changing some of the best
 _DRAWS = 32  # candidates for one start, of which a few are screened
 _ACTIVE = 1e-6  # the slack below which a constraint holds the leader back
 _ROUGHLY = 1e-4  # the gain in F at which a descent that only leads to a start ends
@@ -60,13 +63,15 @@ class Restarts:
         elite = self.judge.elite
         if elite.violation:
             return fruitless < 2 * self.patience
-        rounds, size = self.patience * (1 + min(self.judge.ends.optima, _MOST_OPTIMA)) / 4, len(elite.z)
-        return fruitless < rounds and spent < rounds * _ROUND_COST * size * max(size, 6)
+        rounds, size = self.patience * (2 + min(self.judge.ends.optima, _MOST_OPTIMA)) / 4, len(elite.z)
+        return fruitless < rounds and spent < rounds * _ROUND_COST * max(size, _SMALL) ** 2
 
     def _round(self) -> Search[list[End]]:
         """One descent of each kind that applies, all together."""
         judge, follower = self.judge, self.leader.follower
         kinds = [self._unexplored, self._hop, self._corner]
+        if self.m > _FEW:
+            kinds.append(self._kicked)
         if len(judge.ends) > 1:
             kinds.append(self._recombined)
         if not self._rounds or follower.multimodal or follower.box.steps.any():
@@ -90,6 +95,10 @@ class Restarts:
         centre = self.judge.elite.x
         start = yield from self.scout.best_of(self._new(guesses.hops(centre, _DRAWS, self.rng)))
         return (yield from self.judge.settle(start, abs(start.x - centre).max() / 2 + 0.01))
+
+    def _kicked(self) -> Search[End]:
+        start = yield from self.scout.visit(self.scout.region.project(kicked(self.judge.elite.x, self.rng)))
+        return (yield from self.judge.settle(start))
 
     def _corner(self) -> Search[End]:
         corner, _ = self._farthest(guesses.corners(8, self.m, self.rng))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from crblea.followers.check import THOROUGH
 from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
 from crblea.followers.given import given_method
@@ -77,6 +78,7 @@ def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size)) if run.x0 is None else run.x0
     yield from choose_method(leader.follower, run.evaluator, xu)
     run.follower_kind = leader.follower.method.kind
-    first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
+    minima = yield from multistart(leader.follower, xu, [], 1 if run.x0 is None else THOROUGH)
+    first = yield from leader.position(xu, minima[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first

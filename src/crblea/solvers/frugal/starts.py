@@ -1,4 +1,4 @@
-"""Where the search over replies starts again."""
+"""Values of xu from which a search starts again."""
 
 import numpy as np
 
