@@ -9,8 +9,9 @@ import pytest
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from crblea import Level, Problem, benchmark, load_ranker
+from crblea import Level, Problem, benchmark, load_ranker, minimize
 from crblea.evaluation.evaluator import Evaluator
+from crblea.numerics.cma import CMA
 from crblea.population import Population
 from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding, kernels, training
 from crblea.ranking.networks import Plain, QuasiResidual, layers_of
@@ -75,10 +76,62 @@ def torch_loss(scores, labels):
 
 
 def test_labels_put_feasibility_first_and_split_ties():
-    labels = pair_labels(np.array([1, 1, 2, -5, np.inf]), np.array([0, 0, 0, 3, np.inf]))
+    labels = pair_labels(np.array([1, 1, 2, -5, np.inf]), np.array([0, 0, 0, 3, np.inf]), "feasible_first")
     assert labels[0].tolist() == [0.5, 0.5, 1, 1, 1]
     assert labels[3].tolist() == [0, 0, 0, 0.5, 1]
     assert (labels + labels.T == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [("objective", [0, 1, 0.5, 1]), ("feasible_first", [1, 1, 1, 1]), ("agreed", [0.5, 1, 1, 1])],
+)
+def test_each_rule_labels_a_feasible_solution_against_infeasible_ones(rule, expected):
+    # The rivals have a better F, a worse one and the same one; the last one's follower failed.
+    labels = pair_labels(np.array([1, 0, 2, 1, -5]), np.array([0, 1, 1, 1, np.inf]), rule)
+    assert labels[0, 1:].tolist() == expected
+    assert (labels + labels.T == 1).all()
+
+
+def test_the_inputs_are_centred_on_the_best_quarter():
+    xu = np.column_stack([np.arange(8.0), np.full(8, 5)])
+    scorer = Contrastive(epochs=1).fit(xu, labels_of(-xu[:, 0]), 3, 0)
+    assert scorer.centre.tolist() == [6.5, 5]
+    assert (xu @ scorer.scaling).std(axis=0) == pytest.approx([3, 0])
+
+
+@pytest.mark.parametrize("ablation", [None, "v1"])
+@pytest.mark.parametrize(("carry_over", "count", "parents"), [(True, 8, 6), (False, 4, 3)])
+def test_a_halved_generation_is_filled_up_with_the_one_before(
+    carry_over, count, parents, ablation, monkeypatch
+):
+    told, tell = [], CMA.tell
+
+    def spy(self, points, order, parents, searches):
+        if points.shape[-1] == 5:  # the leader's search, over (xu, xl)
+            told.append((points[0].copy(), parents))
+        tell(self, points, order, parents, searches)
+
+    monkeypatch.setattr(CMA, "tell", spy)
+    ranker = Contrastive(carry_over=carry_over, ablation=ablation)
+    minimize(benchmark("smd1"), solver="bl_cmaes", ranker=ranker, max_evals=4000)
+    assert [(len(points), best) for points, best in told[:6]] == [(8, 4)] * 3 + [(count, parents)] * 3
+    assert np.array_equal(told[5][0][:4], told[4][0][-4:]) == carry_over
+
+
+def test_agreed_labels_lead_across_the_infeasible_rings_of_smd9():
+    rings, unseen = benchmark("smd9").upper.constraints, 2 * points(200, seed=99)
+
+    def accuracy(rule, seed):
+        xu = 2 * points(24, seed)
+        F, violation = (xu**2).sum(axis=1), rings(xu, np.zeros((24, 3))).clip(0).ravel()
+        scorer = Contrastive().fit(xu, pair_labels(F, violation, rule), 3, seed)
+        return pair_accuracy(scorer(unseen), labels_of((unseen**2).sum(axis=1)))
+
+    agreed, strict = (
+        np.mean([accuracy(rule, seed) for seed in range(20)]) for rule in ("agreed", "feasible_first")
+    )
+    assert agreed > strict + 0.03
 
 
 def test_accuracy_is_the_share_of_decided_pairs_in_the_right_order():
@@ -248,6 +301,19 @@ def test_a_saved_network_scores_in_the_users_units(name, tmp_path):
         load_ranker(path)([1, 2])
 
 
+def test_a_rankers_path_may_start_at_home_or_be_any_path_like(tmp_path, monkeypatch):
+    class Place:
+        def __fspath__(self):
+            return "~/rankers/mine.pt"
+
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    scorer = Mlp().fit(points(9), labels_of(bowl(points(9))), 3, 0)
+    scorer.save(Place())
+    for path in (Place(), "~/rankers/mine.pt", tmp_path / "rankers" / "mine.pt"):
+        assert load_ranker(path)(points(4)) == pytest.approx(scorer(points(4)))
+
+
 class Foreign:
     """Anything that is not a tensor or plain data."""
 
@@ -282,6 +348,8 @@ def test_a_file_that_is_not_a_ranker_is_refused(edit, message, tmp_path):
         (Contrastive, "weight_decay", -1),
         (Contrastive, "pool_size", 1),
         (Contrastive, "ablation", "v3"),
+        (Contrastive, "labels", "F"),
+        (Sliding, "carry_over", "no"),
         (Mlp, "branch_units", 3),
         (Sliding, "samplings", 0),
         (Sliding, "trust", 87),

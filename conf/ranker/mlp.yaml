@@ -3,7 +3,9 @@ _target_: crblea.ranking.Mlp
 branch_units: null # it has no branch, so this stays null
 hidden_units: null # width of the hidden layer; null: m + n
 lr: 0.1 # Adam's learning rate
-epochs: 500 # full-batch steps a training
+epochs: 100 # full-batch steps a training
 pool_size: null # solutions to train on; null: the fewest that give ten ordered pairs a parameter
 ablation: null # v1 evaluates a random half, and v2 never resamples
-weight_decay: 0.001 # Adam's L2 penalty on the weights; 0 for none
+weight_decay: 0.005 # Adam's L2 penalty on the weights; 0 for none
+labels: agreed # a pair's winner: objective (lower F), feasible_first, or agreed (a tie if those two differ)
+carry_over: true # a nested solver updates its search from this halved generation and the one before

@@ -5,3 +5,5 @@ pool_size: null # the window; null: 10 + 5 m, at most 150
 ablation: null # v1 evaluates a random half, and v2 screens one sampling only
 samplings: 8 # populations screened a generation while the score is trusted
 trust: 0.87 # the share of pairs that the score must order correctly to be trusted
+labels: agreed # a pair's winner: objective (lower F), feasible_first, or agreed (a tie if those two differ)
+carry_over: true # a nested solver updates its search from this halved generation and the one before

@@ -64,6 +64,13 @@ class Population(NamedTuple):
         for field, value in zip(self, solution, strict=True):
             field[index] = value
 
+    def latest(self, count: int) -> "Population":
+        return Population(*(field[-count:] for field in self))
+
+    @classmethod
+    def joined(cls, populations: list["Population"]) -> "Population":
+        return cls(*map(np.concatenate, zip(*populations, strict=True)))
+
     @classmethod
     def of(cls, solutions: list[Solution]) -> "Population":
         return cls(*map(np.array, zip(*solutions, strict=True)))

@@ -49,7 +49,7 @@ class _Shortlist(UpperSearch):
         self._candidates = np.roll(self._candidates, 2, axis=0)
         return self._candidates[:2]
 
-    def tell(self, points: Array, order: Array) -> None:
+    def tell(self, points: Array, order: Array, screened: bool = False) -> None:
         """There is nothing to adapt."""
 
 

@@ -18,8 +18,8 @@ class UpperSearch:
     def ask(self) -> Array:
         return self.cma.ask(self.size, _ONLY)[0]
 
-    def tell(self, points: Array, order: Array) -> None:
+    def tell(self, points: Array, order: Array, screened: bool = False) -> None:
         # Points that a selector has already thinned out need less thinning here.
-        parents = self.size // 2 if len(points) == self.size else -(-3 * len(points) // 4)
+        parents = -(-3 * len(points) // 4) if screened or len(points) < self.size else self.size // 2
         self.cma.tell(points[None], order[None], parents, _ONLY)
         self.generation += 1

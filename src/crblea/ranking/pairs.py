@@ -5,9 +5,21 @@ import numpy as np
 from crblea.population import no_worse
 from crblea.problem import Array
 
+LABELS = ("agreed", "objective", "feasible_first")
 
-def pair_labels(F: Array, violation: Array) -> Array:
-    """l_ij of equation (2): 1 where i beats j, 0 where it loses, 0.5 for a tie. Feasibility counts."""
+
+def pair_labels(F: Array, violation: Array, rule: str = "agreed") -> Array:
+    """l_ij: 1 where i beats j, 0 where it loses, 0.5 for a tie. A failed evaluation always loses.
+
+    By the `rule` "objective" the lower F wins, as in equation (2), and by "feasible_first" the lower
+    violation. "agreed" calls a tie where those two disagree.
+    """
+    if rule == "agreed":
+        by_objective = pair_labels(F, violation, "objective")
+        by_violation = pair_labels(F, violation, "feasible_first")
+        return np.where(by_objective + by_violation == 1, 0.5, by_violation)
+    if rule == "objective":
+        violation = np.where(np.isfinite(violation), 0, np.inf)
     at_least = no_worse(F[:, None], violation[:, None], F, violation).astype(float)
     return (1 + at_least - at_least.T) / 2
 

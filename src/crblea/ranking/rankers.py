@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crblea.problem import Array
+from crblea.ranking.pairs import LABELS
 from crblea.ranking.selection import PoolSelector, RandomHalf, Selector, WindowSelector
 from crblea.run import Run
-from crblea.settings import require_choice, require_count, require_positive
+from crblea.settings import require_choice, require_count, require_flags, require_positive
 
 if TYPE_CHECKING:
     from torch import nn
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     from crblea.ranking.scorer import Scorer
 
 ABLATIONS = ("v1", "v2")
+
+# The next generations fall in a small part of the pool's range, where a ReLU network must have its kinks.
+_INPUT_SPREAD = 3.0
+_LEAST_UNIT = 1e-150  # below it a variable counts as constant, as its square would underflow
 
 
 @dataclass(frozen=True)
@@ -32,15 +37,21 @@ class Ranker:
         pool_size: N_p; by default the least whose ordered pairs number ten times the network's parameters.
         ablation: "v1" evaluates a random half instead of the better one; "v2" never resamples.
         weight_decay: Adam's L2 penalty on the weights; 0 for none.
+        labels: Which of a pair wins: by "objective" the lower F, by "feasible_first" the lower violation,
+            and by "agreed" neither if those two disagree.
+        carry_over: Whether a nested solver fills up a halved generation with the one before it, when it
+            updates its search.
     """
 
     branch_units: int | None = None
     hidden_units: int | None = None
     lr: float = 0.1
-    epochs: int = 500
+    epochs: int = 100
     pool_size: int | None = None
     ablation: str | None = None
-    weight_decay: float = field(default=1e-3, kw_only=True)
+    weight_decay: float = field(default=5e-3, kw_only=True)
+    labels: str = field(default="agreed", kw_only=True)
+    carry_over: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         require_count("branch_units", self.branch_units, optional=True)
@@ -50,6 +61,8 @@ class Ranker:
         if self.weight_decay != 0:
             require_positive("weight_decay, if not 0,", self.weight_decay)
         require_count("pool_size", self.pool_size, 2, optional=True)
+        require_choice("labels", self.labels, LABELS)
+        require_flags(carry_over=self.carry_over)
         if self.ablation is not None:
             require_choice("ablation", self.ablation, ABLATIONS)
 
@@ -65,13 +78,18 @@ class Ranker:
 
         train(network, inputs, labels, self.lr, self.weight_decay, self.epochs)
 
+    def frame(self, xu: Array, labels: Array) -> tuple[Array, Array]:
+        """The inputs' origin and units: the best quarter's mean, and a third of the pool's spread."""
+        best = np.argsort(-labels.sum(axis=1), kind="stable")[: max(1, len(xu) // 4)]
+        return xu[best].mean(axis=0), xu.std(axis=0) / _INPUT_SPREAD
+
     def fit(self, xu: Array, labels: Array, n: int, seed: int) -> "Scorer":
-        """Fresh weights, trained on inputs standardised by their own mean and spread."""
+        """Fresh weights, trained on inputs in the pool's own `frame`."""
         from crblea.ranking.scorer import Scorer
         from crblea.ranking.training import isolated
 
-        centre, spread = xu.mean(axis=0), xu.std(axis=0)
-        scaling = np.diag(1 / np.where(spread > 1e-150, spread, 1))
+        centre, units = self.frame(xu, labels)
+        scaling = np.diag(1 / np.where(units > _LEAST_UNIT, units, 1))
         with isolated(seed):
             network = self.network(len(centre), n)
             self.train(network, (xu - centre) @ scaling, labels)
@@ -80,8 +98,9 @@ class Ranker:
     def selector(self, run: Run) -> Selector:
         """The state of one run."""
         size = self.pool_size or self.least_pool(run.upper_box.size, run.lower_box.size)
-        resample = self.ablation != "v2"
-        return RandomHalf(size) if self.ablation == "v1" else PoolSelector(run, self.fit, size, resample)
+        if self.ablation == "v1":
+            return RandomHalf(size)
+        return PoolSelector(run, self.fit, size, self.ablation != "v2", self.labels)
 
     def least_pool(self, m: int, n: int) -> int:
         """N_p: the least pool whose N_p·(N_p - 1) pairs are ten times the network's parameters."""
@@ -146,6 +165,9 @@ class Sliding(Ranker):
 
         return Quadratic(m)
 
+    def frame(self, xu: Array, labels: Array) -> tuple[Array, Array]:
+        return xu.mean(axis=0), xu.std(axis=0)
+
     def train(self, network: "nn.Module", inputs: Array, labels: Array) -> None:
         from crblea.ranking.training import train_quadratic
 
@@ -155,7 +177,8 @@ class Sliding(Ranker):
         if self.ablation == "v1":
             return RandomHalf(1)
         size = self.pool_size or min(10 + 5 * run.upper_box.size, 150)
-        return WindowSelector(run, self.fit, size, 1 if self.ablation == "v2" else self.samplings, self.trust)
+        samplings = 1 if self.ablation == "v2" else self.samplings
+        return WindowSelector(run, self.fit, size, samplings, self.trust, self.labels)
 
 
 RANKERS: dict[str, type[Ranker]] = {"contrastive": Contrastive, "mlp": Mlp, "sliding": Sliding}

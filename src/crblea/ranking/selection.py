@@ -51,8 +51,9 @@ class RandomHalf(Selector):
 class PoolSelector(Selector):
     """CR-BLEA: train whenever the pool is full, then empty it."""
 
-    def __init__(self, run: Run, fit: Fit, pool_size: int, resample: bool) -> None:
+    def __init__(self, run: Run, fit: Fit, pool_size: int, resample: bool, rule: str = "agreed") -> None:
         self.run, self.fit, self.pool_size, self.resample = run, fit, pool_size, resample
+        self.rule = rule  # for the labels
         self.pool: list[Population] = []  # P_e
         self.scorer: Scorer | None = None
         self.parents = np.empty(0)
@@ -62,8 +63,9 @@ class PoolSelector(Selector):
         candidates = search.ask()
         if self.scorer is None:
             return candidates
-        scores = self.scorer(candidates[:, : search.m])
-        if self.resample and scores.max() < self.scorer(self.parents).max():
+        scores = self.scorer(np.concatenate([candidates[:, : search.m], self.parents]))
+        scores, of_parents = scores[: len(candidates)], scores[len(candidates) :]
+        if self.resample and scores.max() < of_parents.max():
             candidates = np.vstack([candidates, search.ask()])
             scores = self.scorer(candidates[:, : search.m])
         return _leading(candidates, scores, search.size // 2)
@@ -73,8 +75,8 @@ class PoolSelector(Selector):
         self.parents = population.xu
         self.pool.append(population)
         if sum(len(each.xu) for each in self.pool) >= self.pool_size:
-            pool = _joined(self.pool)
-            labels = pair_labels(pool.F, pool.violation)
+            pool = Population.joined(self.pool)
+            labels = pair_labels(pool.F, pool.violation, self.rule)
             accuracy = pair_accuracy(self.scorer(pool.xu), labels) if self.scorer else None
             self.scorer = _trained(self.fit, self.run, pool.xu, labels, accuracy)
             self.pool.clear()
@@ -83,8 +85,9 @@ class PoolSelector(Selector):
 class WindowSelector(Selector):
     """Train every generation on a moving window, and screen more candidates while that predicts well."""
 
-    def __init__(self, run: Run, fit: Fit, size: int, samplings: int, trust: float) -> None:
+    def __init__(self, run: Run, fit: Fit, size: int, samplings: int, trust: float, rule: str) -> None:
         self.run, self.fit, self.size, self.samplings, self.trust = run, fit, size, samplings, trust
+        self.rule = rule  # for the labels
         self.window: list[Population] = []
         self.scorer: Scorer | None = None
         self.agreement = 0.5  # a running share of pairs ordered correctly, from chance
@@ -98,8 +101,8 @@ class WindowSelector(Selector):
         return _leading(candidates, self.scorer(candidates[:, : search.m]), search.size // 2)
 
     def learn(self, population: Population) -> None:
-        pool, new = _joined([*self.window, population]), len(population.xu)
-        labels, accuracy = pair_labels(pool.F, pool.violation), None
+        pool, new = Population.joined([*self.window, population]), len(population.xu)
+        labels, accuracy = pair_labels(pool.F, pool.violation, self.rule), None
         if self.scorer:
             scores = self.scorer(pool.xu)
             accuracy = pair_accuracy(scores[-new:], labels[-new:, -new:])
@@ -109,17 +112,13 @@ class WindowSelector(Selector):
             if (agreement := pair_accuracy(scores, tested)) is not None:
                 self.agreement += 0.2 * (agreement - self.agreement)
         latest = slice(-self.size, None)
-        self.window = [Population(*(field[latest] for field in pool))]
+        self.window = [pool.latest(self.size)]
         if len(pool.xu) > 1:
             self.scorer = _trained(self.fit, self.run, pool.xu[latest], labels[latest, latest], accuracy)
 
 
 def _leading(candidates: Array, scores: Array, count: int) -> Array:
     return candidates[np.argsort(-scores, kind="stable")[:count]]
-
-
-def _joined(populations: list[Population]) -> Population:
-    return Population(*map(np.concatenate, zip(*populations, strict=True)))
 
 
 def _trained(fit: Fit, run: Run, xu: Array, labels: Array, accuracy: float | None) -> "Scorer":

@@ -56,7 +56,7 @@ class NestedSolver(Solver):
     def solve(self, run: Run, ranker: Ranker | None) -> str:
         search, order = self._start(run), self.ordering(run)
         selector = ranker.selector(run) if ranker else Selector()
-        elite, trace = run.start, []
+        elite, trace, previous = run.start, [], None
         while True:
             candidates = selector.choose(search)  # all, a random half, or the ranker's better half
             if run.evaluator.has_respond:
@@ -78,8 +78,12 @@ class NestedSolver(Solver):
             if _stalled(trace, len(candidates), run):
                 return "stalled"
             selector.learn(population)
-            points = np.hstack([population.xu, population.xl])[:, : candidates.shape[1]]
-            search.tell(points, order(population.F, population.violation))
+            parents, screened = population, len(candidates) < search.size
+            if screened and previous and ranker and ranker.carry_over:  # two halves make a population
+                parents = Population.joined([previous.latest(len(candidates)), population])
+            points = np.hstack([parents.xu, parents.xl])[:, : candidates.shape[1]]
+            search.tell(points, order(parents.F, parents.violation), screened)
+            previous = population
 
     def _start(self, run: Run) -> UpperSearch:
         upper = run.upper_box
