@@ -14,18 +14,23 @@ from crblea.solvers import SOLVERS
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 
 
-def every_method(test):
+def every_method(test, solvers=SOLVERS):
     """Each solver, in turn alone and under the quickest ranker; with EVERY_RANKER=1, under all of them."""
     rankers = islice(cycle(["sliding", None]), len(test.__name__) % 2, None)  # the turn varies by test
     methods = (
         product(SOLVERS, [None, *RANKERS])
         if os.getenv("EVERY_RANKER")
-        else zip(SOLVERS, rankers, strict=False)
+        else (method for method in zip(SOLVERS, rankers, strict=False) if method[0] in solvers)
     )
     cases = [
         pytest.param({"solver": name, "ranker": ranker}, id=f"{name}-{ranker}") for name, ranker in methods
     ]
     return pytest.mark.parametrize("method", cases)(test)
+
+
+def two_methods(test):
+    """For a slow test: `frugal` and one of the paper's five, which varies by test."""
+    return every_method(test, ["frugal", SOLVERS[len(test.__name__) % 5]])
 
 
 def level(objective, bounds, **options):

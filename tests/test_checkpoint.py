@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from posed import every_method, outcome, patchy, plain, wrapped
+from posed import outcome, patchy, plain, two_methods, wrapped
 
 from crblea import EvaluationError, Level, Result, minimize
 
@@ -28,7 +28,7 @@ def printing(problem):
     return wrapped(problem, lambda name, objective, xu, xl: print(end=".") or objective(xu, xl))
 
 
-@every_method
+@two_methods
 def test_a_log_cut_anywhere_resumes_without_paying_twice(method, log, capsys):
     run = partial(minimize, printing(patchy()), max_evals=2500, **method)
     unbroken = run(checkpoint=log)
@@ -46,7 +46,7 @@ def test_a_log_cut_anywhere_resumes_without_paying_twice(method, log, capsys):
 SCRIPT = """
 import os, sys, time
 from crblea import minimize
-from posed import patchy, wrapped
+from posed import two_methods, patchy, wrapped
 
 def slow(name, objective, xu, xl):
     with open("calls", "a") as file:

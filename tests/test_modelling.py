@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from posed import counted, every_method, level, plain, wrapped
+from posed import counted, every_method, level, plain, two_methods, wrapped
 from pytest import approx
 
 from crblea import Level, Problem, minimize
@@ -19,7 +19,7 @@ def test_inequalities_at_both_levels(method):
     assert [*result.xu, *result.xl, result.F] == approx([2, 1, 2], abs=2e-3)
 
 
-@every_method
+@two_methods
 def test_the_followers_equality(method):
     upper = level(lambda x, y: (x[0] - 2) ** 2 + 4 * y[0] ** 2, [(-3, 3)])
     lower = level(
@@ -30,7 +30,7 @@ def test_the_followers_equality(method):
     assert [*result.xu, *result.xl] == approx([1, 0.5, 0.5], abs=5e-3)
 
 
-@every_method
+@two_methods
 def test_the_leaders_curved_equality_on_the_followers_answer(method):
     circle = lambda x, y: x[0] ** 2 + y[0] ** 2 - 2  # noqa: E731
     upper = level(lambda x, y: -x[0] - x[1], [(0, 2)] * 2, equalities=circle)
@@ -47,7 +47,7 @@ def test_the_tolerance_decides_whether_an_equality_holds():
     assert minimize(Problem(upper, plain().lower, tolerance=0.01)).feasible
 
 
-@every_method
+@two_methods
 def test_maximised_values_keep_their_sign(method):
     upper = level(lambda x, y: x[0] * (12 - x[0] - y[0]), [(0, 12)], maximize=True)
     lower = level(lambda x, y: y[0] * (12 - x[0] - y[0]), [(0, 12)], maximize=True)
@@ -78,7 +78,7 @@ def test_integer_and_fixed_variables_at_both_levels(method):
     assert [*result.xu, *result.xl] == approx([6, 7.25, 3, 3, 1, -0.1], abs=0.02)
 
 
-@every_method
+@two_methods
 def test_a_problem_of_whole_numbers_only(method):
     """Moore and Bard (1990), example 1."""
     rows = np.array([[-25, 20, 30], [1, 2, 10], [2, -1, 15], [-2, -10, -15]])
@@ -93,7 +93,7 @@ def test_a_problem_of_whole_numbers_only(method):
     assert (*result.xu, *result.xl, result.F, result.lower_gap) == (2, 2, -22, 0)
 
 
-@every_method
+@two_methods
 @pytest.mark.parametrize(
     ("upper", "lower", "F"), [((2, 2), (-2, 2), 5), ((-2, 2), (1, 1), 1), ((0, 0), (1, 1), 2)]
 )
@@ -105,7 +105,7 @@ def test_a_level_with_nothing_to_choose(method, upper, lower, F):
     assert approx(F, abs=1e-4) == minimize(problem, **method).F
 
 
-@every_method
+@two_methods
 @pytest.mark.parametrize(("scale", "offset"), [(1e-8, 0), (1, 1e6), (1e9, 0)])
 def test_units_do_not_matter(method, scale, offset):
     units = np.array([1e6, 1e-3])
@@ -147,7 +147,7 @@ def test_a_constraint_may_be_a_number_a_list_or_an_array(form):
     assert minimize(Problem(upper, plain().lower)).xu == approx([0.25])
 
 
-@every_method
+@two_methods
 @pytest.mark.parametrize(("penalty", "edge"), [(1e10, 0.2), (1e100, 1.2)])
 def test_a_huge_penalty_over_most_of_the_box_is_not_taken_for_the_unit(method, penalty, edge):
     lower = level(lambda x, y: np.where(y[0] < edge, penalty, (y[0] - x[0]) ** 2), [(-2, 2)])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from posed import counted, every_method, every_solver, level, outcome, plain, wrapped
+from posed import counted, every_method, every_solver, level, outcome, plain, two_methods, wrapped
 from pytest import approx
 
 from crblea import EvaluationError, Level, Optimum, Problem, check_follower, minimize
@@ -116,7 +116,7 @@ def test_frugal_finds_the_followers_optimum_that_is_best_for_the_leader():
     assert minimize(Problem(upper, lower)).xl == approx([0.9, -0.4], abs=1e-3)
 
 
-@every_method
+@two_methods
 @pytest.mark.parametrize("name", ["upper", "lower"])
 def test_with_nothing_feasible_the_least_violation_is_returned_and_its_level_named(method, name):
     impossible = replace(getattr(plain(), name), constraints=lambda xu, xl: 1 + (xu + 1) ** 2)
@@ -126,7 +126,7 @@ def test_with_nothing_feasible_the_least_violation_is_returned_and_its_level_nam
     assert f"False ({name} level)" in repr(result)
 
 
-@every_method
+@two_methods
 @pytest.mark.parametrize("bad", [None, -math.inf])
 @pytest.mark.parametrize("role", ["objective", "constraints"])
 def test_failures_never_win_and_are_counted_and_warned_of_once(method, bad, role):

@@ -60,8 +60,11 @@ class Evaluator(Dispatcher):
         return self._values("upper", xu, xl)
 
     def predicted(self, xu: Array, xl: Array) -> Values:
-        """The same at an xl that the follower might never give, where an error is only a failed value."""
-        return self._values("predicted", xu, xl)
+        """The same at an xl that the follower might never give, where an error is only a failed value.
+
+        That holds with `respond` only. Without it, the functions must take any point of the boxes.
+        """
+        return self._values("predicted" if self.has_respond else "upper", xu, xl)
 
     def lower(self, xu: Array, xl: Array) -> Values:
         """f and the follower's constraints. Of several followers: their sums, and all their constraints."""
