@@ -72,6 +72,7 @@ def test_each_run_of_a_sweep_gets_its_own_checkpoint(command, workdir):
         ("-m ranker.lr=0.1,-1", ["lr", "-1"]),
         ("-m problem=smd1,smd13", ["smd13"]),
         ("-m seed=0,-1", ["seed", "-1"]),
+        ("-m seed=0,1 hydra.sweep.subdir=same", ["share the folder"]),
         ("-m seed=range(0)", ["empty"]),
         ("-m seed=0,1 checkpoint=log", ["checkpoint", "${seed}"]),
     ],

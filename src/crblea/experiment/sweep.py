@@ -54,7 +54,7 @@ class Sweep(Launcher):
         self._new_folders = [each for each in (self._folder, *self._folder.parents) if not each.exists()]
         self._ledger = Ledger(self._folder / ".jobs" / uuid.uuid4().hex)
         self._jobs: dict[int, Sequence[str]] = {}
-        self._checkpoints: set[Path] = set()
+        self._claimed: set[Path] = set()
         self._experiments: set[str] = set()
         os.environ.update(_ONE_THREAD)
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
@@ -132,17 +132,20 @@ class Sweep(Launcher):
             config = Job.of(preview(composed, number)).config
             if config["tracking"]["enabled"]:
                 self._experiments.add(str(config["tracking"]["experiment"]))
-            if config["checkpoint"] is None:
+            self._claim(composed.hydra.runtime.output_dir, "folder", "'hydra.sweep.subdir=${hydra.job.num}'")
+            if config["checkpoint"] is not None:
+                self._claim(config["checkpoint"], "checkpoint", "'checkpoint=checkpoints/${seed}.jsonl'")
+            elif "${hydra.job.num}" in str(composed.hydra.sweep):  # so no other seed can claim a path twice
                 sound.add(setting)
-                continue
-            if (path := as_path(config["checkpoint"]).resolve()) in self._checkpoints:
-                raise ConfigError(
-                    f"several runs would share the checkpoint {config['checkpoint']}; "
-                    "give each its own, as in 'checkpoint=checkpoints/${seed}.jsonl'"
-                )
-            self._checkpoints.add(path)
         if not self._jobs:
             self._pages()
+
+    def _claim(self, path: str, what: str, remedy: str) -> None:
+        if (real := as_path(path).resolve()) in self._claimed:
+            raise ConfigError(
+                f"several runs would share the {what} {path}; give each its own, as in {remedy}"
+            )
+        self._claimed.add(real)
 
     def _pages(self) -> list[str]:
         """The sweep's pages in MLflow, which has to answer and to show no dead worker's run as RUNNING."""

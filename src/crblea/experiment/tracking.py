@@ -153,7 +153,8 @@ def _legal(name: object) -> str:
 
 def _metrics(result: Result, optimum: float | None, final: dict[str, Any] | None) -> Iterator[Metric]:
     """A curve's step is the evaluations spent, so that the UI overlays runs on the axis that matters."""
-    now, points = int(time.time() * 1000), []
+    now = int(time.time() * 1000)
+    points: list[tuple[int, dict[str, Any]]] = []
     if final:
         gap = None if result.check == "unfinished" else result.lower_gap  # it would understate the true gap
         named = {f"xu/{_legal(name)}": result.xu[i] for i, name in enumerate(result.upper_names or ())}
