@@ -7,7 +7,7 @@ import runpy
 import shutil
 import sys
 from collections.abc import Callable
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,12 +16,12 @@ from matplotlib import pyplot
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
-# A page of docs/ that is not named here goes last under "Look up".
+# Any other page of docs/ goes under "How it works".
 MENU = {
     "Solve your problem": ["docs/tutorial", "docs/guide", "docs/gallery"],
     "Run experiments": ["docs/configuration", "docs/tracking", "docs/clusters", "docs/extending"],
     "Results": ["results/README", "docs/study", "docs/speed"],
-    "Look up": ["docs/reference", "docs/site/api", "docs/problems", "docs/*"],
+    "Look up": ["docs/reference", "docs/site/api", "docs/problems"],
 }
 
 
@@ -29,6 +29,7 @@ def setup(app: Sphinx) -> None:
     pyplot.switch_backend("agg")
     app.connect("env-before-read-docs", _examples_first)
     app.connect("source-read", _rewrite)
+    app.connect("autodoc-process-docstring", _plurals)
     app.connect("build-finished", _add_index)
 
 
@@ -38,11 +39,13 @@ def _examples_first(app: Sphinx, _: object, names: list[str]) -> None:
 
 
 def _rewrite(app: Sphinx, name: str, source: list[str]) -> None:
+    source[0] = re.sub(r"\[([^\]]+)\]\(([\w./]+)\)", partial(_link, app, name), source[0])
     if name == "README":
-        source[0] += "".join(_menu(pages, f":caption: {caption}") for caption, pages in MENU.items())
+        rest = set(_pages(app, "docs/")).difference(*MENU.values())
+        for caption, pages in (MENU | {"How it works": sorted(rest)}).items():
+            source[0] += _menu(pages, f":caption: {caption}")
     elif name == "results/README":
-        others = sorted(each for each in app.env.found_docs if each.startswith("results/") and each != name)
-        source[0] += _menu(others)
+        source[0] += _menu([each for each in _pages(app, "results/") if each != name])
     elif name.startswith("results/") and not source[0].startswith("#"):  # a table, below its caption
         source[0] = f"# {re.split(r'[:.][ ]|[.]?$', source[0].splitlines()[0])[0]}\n\n{source[0]}"
     elif name == "docs/tutorial":
@@ -53,10 +56,22 @@ def _rewrite(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = _example(app, name, source[0])
 
 
+def _pages(app: Sphinx, folder: str) -> list[str]:
+    return sorted(each for each in app.env.found_docs if each.startswith(folder))
+
+
 def _menu(pages: list[str], option: str = "") -> str:
-    return "\n".join(
-        ["\n\n```{toctree}", ":hidden:", ":glob:", option, "", *(f"/{p}" for p in pages), "```\n"]
-    )
+    return "\n".join(["\n\n```{toctree}", ":hidden:", option, "", *(f"/{each}" for each in pages), "```\n"])
+
+
+def _link(app: Sphinx, page: str, link: re.Match[str]) -> str:
+    """The site has no page for a folder, nor for a Python file that is not an example."""
+    text, path = link.groups()
+    target = ((app.srcdir / page).parent / path).resolve()
+    if target.is_dir():
+        return f"[{text}]({path.rstrip('/')}/README.md)" if (target / "README.md").exists() else text
+    is_download = target.suffix == ".py" and target.parent != (app.srcdir / "examples").resolve()
+    return f"[{text}](path:{path})" if is_download else link[0]
 
 
 def _picture(name: str, number: int) -> str:
@@ -65,12 +80,12 @@ def _picture(name: str, number: int) -> str:
 
 def _gallery(app: Sphinx, text: str) -> str:
     """Put an example's first plot below the paragraph that links to it. Every example must have one."""
-    for name in sorted(each for each in app.env.found_docs if each.startswith("examples/")):
+    for name in _pages(app, "examples/"):
         picture = rf"\1\n\n![The example's plot](/{_picture(name, 0)})"
         text, found = re.subn(rf"(\(\.\./{name}\.py\).*(\n.+)*)", picture, text, count=1)
         if not found:
             logging.getLogger(__name__).warning(f"docs/gallery.md does not link to {name}.py")
-    return text + _menu(["examples/*"])
+    return text + _menu(_pages(app, "examples/"))
 
 
 def _tutorial(app: Sphinx, text: str) -> str:
@@ -104,7 +119,8 @@ def _example(app: Sphinx, name: str, text: str) -> str:
 
 def _output(app: Sphinx, name: str, run: Callable[[], object]) -> str:
     """Markdown for the figures that `run` leaves open, and for what it prints."""
-    with TemporaryDirectory() as folder, chdir(folder), redirect_stdout(io.StringIO()) as printed:
+    printed, bars = io.StringIO(), io.StringIO()
+    with TemporaryDirectory() as folder, chdir(folder), redirect_stdout(printed), redirect_stderr(bars):
         run()
     parts = []
     for number, figure in enumerate(pyplot.get_fignums()):
@@ -113,6 +129,11 @@ def _output(app: Sphinx, name: str, run: Callable[[], object]) -> str:
         parts.append(f"![A plot that the code draws](/{_picture(name, number)})")
     pyplot.close("all")
     return "\n\n".join([*parts, f"```text\n{printed.getvalue()}```" if printed.getvalue() else ""])
+
+
+def _plurals(app: Sphinx, what: str, name: str, obj: object, options: object, lines: list[str]) -> None:
+    """reStructuredText cannot read `Level`s without an escaped space."""
+    lines[:] = [re.sub(r"(`\w+`)s\b", r"\1\\ s", line) for line in lines]
 
 
 def _add_index(app: Sphinx, error: Exception | None) -> None:

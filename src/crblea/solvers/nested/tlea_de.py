@@ -17,9 +17,11 @@ _WINDOW = 4  # W
 
 @dataclass(frozen=True)
 class TleaDe(Tlea):
-    """Args:
-    de_population: Members of each task's DE; by default 4 + floor(ln n). `lower_population` is the size of
-        the CMA-ES that refines the elite.
+    """TLEA with differential evolution at the lower level.
+
+    Args:
+        de_population: Members of each task's DE; by default 4 + floor(ln n). `lower_population` is the size
+            of the CMA-ES that refines the elite.
     """
 
     de_population: int | None = None
