@@ -125,3 +125,18 @@ def test_names_show_in_results_and_errors_and_order_a_start_and_a_reply():
         minimize(Problem(upper, lower), x0=[1, 0])
     with pytest.raises(EvaluationError, match=r"at xu=\[price=7, size=3\]"):
         minimize(Problem(upper, lambda xu: 1 / 0), x0=[7, 3])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_point_of_any_box_comes_back_as_the_user_gave_it(seed):
+    rng = np.random.default_rng(seed)
+    bounds = np.sort(rng.choice([-1, 1], (6, 1)) * 10 ** rng.uniform(-9, 9, (6, 2)))
+    bounds[0], bounds[1] = (-3, 4), bounds[1, 0]  # an integer and a fixed variable
+    box = Evaluator(Problem(Level(sum, bounds, integers=[0]), abs)).upper_box
+    box.logarithmic = box.warpable & (rng.random(6) < 0.5)
+    point = rng.uniform(*bounds.T)
+    point[0] = round(point[0])
+    shares = box.pin(point)
+    assert box.to_user(shares).tolist() == point.tolist() and abs(shares - 0.5).max() <= 0.5
+    anywhere = box.to_user(rng.uniform(0, 1, (50, box.size)).round(1))
+    assert ((bounds[:, 0] <= anywhere) & (anywhere <= bounds[:, 1])).all()

@@ -48,8 +48,7 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_optimum_is_found_wherever_it_lies(name):
-    solver = {"solver": "bl_cmaes", "ranker": None} if "respond" in name else {}
-    assert approx(0.2, abs=1e-5) == minimize(PROBLEMS[name], max_evals=3000, **solver).F
+    assert approx(0.2, abs=1e-5) == minimize(PROBLEMS[name], max_evals=3000).F
 
 
 def test_the_check_sees_the_low_decades():

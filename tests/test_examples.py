@@ -45,5 +45,9 @@ def test_the_guide(workdir):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), names := {})
     assert (*names["result"].xu, *names["result"].xl, names["result"].F) == approx((6, 3, 18), abs=1e-3)
+    assert (*names["own"].xu, *names["plan"].xu, *names["plan"].xl) == approx((6, 3, 1, 1.5, 1.5), abs=1e-3)
+    assert names["market"].equilibrium and (*names["market"].xl, *names["market"].f) == approx(
+        (2, 2, 4, 4), abs=1e-3
+    )
     assert names["check"].gap == approx(4)
     assert (workdir / "convergence.png").exists()

@@ -76,3 +76,16 @@ def test_the_tolerance_of_an_equality_is_the_same_on_every_seed_and_shrinks_with
     results = [minimize(problem, seed=seed, max_evals=200) for seed in range(8)]
     assert {each.feasible for each in results} == {unit == 1}
     assert np.min([each.xu for each in results]) > 0.998
+
+
+@pytest.mark.parametrize(
+    "lower",
+    [
+        lambda xu: abs(xu),
+        Level(lambda xu, xl: xl[0], [(0, 2)], constraints=lambda xu, xl: [xu - xl, -xu - xl]),
+    ],
+    ids=["respond", "linear"],
+)
+def test_x0_is_kept_where_the_follower_is_answered_exactly(lower):
+    upper = Level(lambda xu, xl: xl[0] - 9 * (xu[0] == -1.3), [(-2, 2)])
+    assert approx(1.3 - 9) == minimize(Problem(upper, lower), x0=[-1.3]).F

@@ -44,13 +44,12 @@ def test_the_papers_solvers_need_nothing_but_replies(solver, ranker):
     assert "not checked" in str(result)
 
 
-def test_no_choice_is_asked_about_twice_unless_afresh():
+def test_no_choice_is_asked_about_twice():
     evaluator = Evaluator(Problem(Level(sum, [(0, 3)], integers=[0]), copier := Copier()))
     assert serve(evaluator, "respond", [[0.3], [0.4], [0.9]]).tolist() == [[1], [1], [3]]
     serve(evaluator, "respond", [[0.26]])
     assert copier.asked == [(1,), (3,)]
-    serve(evaluator, "respond/fresh", [[0.3], [0.3]])
-    assert evaluator.lower_solves == len(copier.asked) == 4
+    assert evaluator.lower_solves == 2
 
 
 def test_a_choice_that_breaks_a_linear_constraint_is_never_asked_about():

@@ -104,22 +104,26 @@ class LevelCaller:
                 what = f"objective must return one number a point, not {objective.shape[1]}"
                 raise UnusableReturn(self.name, xu, xl, what, self.names)
             objective = objective[:, 0]
-        rest = (
-            self._joined(role, xu, xl) if each else np.empty((count, 0))
-            for role, each in self._functions.items()
+        none, given = np.empty((count, 0)), self._functions
+        constraints = self._joined("constraints", xu, xl) if given["constraints"] else none
+        return Outputs(
+            objective, constraints, self._joined("equalities", xu, xl) if given["equalities"] else none
         )
-        return Outputs(objective, *rest)
 
     def _joined(self, role: str, xu: Array, xl: Array) -> Array:
         parts = [
             self._as_rows(role, self._numbers(role, each, xu, xl), xu, xl) for each in self._functions[role]
         ]
+        if len(parts) == 1:
+            return parts[0]
         # A lone NaN stands for any number of values, so the columns beside it could not be placed.
         lone = (part for part in parts if part.shape[1] == 1 and np.isnan(part).all())
-        return parts[0] if len(parts) == 1 else next(lone, np.hstack(parts))
+        return next(lone, np.hstack(parts))
 
     def _numbers(self, role: str, function: Callable[..., Any], xu: Array, xl: Array) -> Array:
         returned, stack = _returned(self, role, function, xu, xl), xu.shape[:-1]
+        if isinstance(returned, float) and not stack:  # by far the commonest, and worth a short cut
+            return np.array([returned])
         if returned is None or returned is np.ma.masked:
             return np.full(stack, np.nan)
         try:

@@ -82,14 +82,14 @@ class Evaluator(Dispatcher):
         """One follower's values, in its own scale, at the whole of xl."""
         return self._values(self.followers[index], xu, xl)
 
-    def respond(self, xu: Array, fresh: bool = False) -> Array:
+    def respond(self, xu: Array) -> Array:
         """The replies of the user's solver, with a row of NaN where there is none.
 
-        No xu is asked about twice unless `fresh`, and none that breaks a LinearConstraint at all. Of a batch
+        No xu is asked about twice, and none that breaks a LinearConstraint at all. Of a batch
         that does not fit the limits, as many are solved and kept as do.
         """
         admitted = self.upper_box.admits(xu)
-        answered = self._solved(xu[admitted], fresh)
+        answered = self._solved(xu[admitted])
         xl = np.full((len(xu), self.lower_box.size), np.nan)
         for row, reply in zip(np.flatnonzero(admitted), answered, strict=True):
             xl[row] = np.nan if reply is None else self.replies.point(reply)
@@ -111,8 +111,8 @@ class Evaluator(Dispatcher):
     def drive(self, search: Search[T]) -> T:
         """Run a search to its end. It asks for a function by name at (xu, xl), in shares of the boxes.
 
-        The names are "upper", "predicted", "lower" and "lower/0", "lower/1", ... for `Values`, and "respond"
-        or "respond/fresh", which ignore xl, for an array of replies.
+        The names are "upper", "predicted", "lower" and "lower/0", "lower/1", ... for `Values`, and "respond",
+        which ignores xl, for an array of replies.
         """
         values: Any = None
         while True:
@@ -122,27 +122,26 @@ class Evaluator(Dispatcher):
                 return end.value
             xu, (function, _, which) = self.upper_box.from_unit(xu), name.partition("/")
             if function == "respond":
-                values = self.lower_box.to_unit(self.respond(xu, fresh=which == "fresh"))
+                values = self.lower_box.to_unit(self.respond(xu))
             elif which:
                 values = self.follower(int(which), xu, self.lower_box.from_unit(xl))
             else:
                 values = getattr(self, function)(xu, self.lower_box.from_unit(xl))
 
-    def _solved(self, points: Array, fresh: bool) -> list[Array | None]:
+    def _solved(self, points: Array) -> list[Array | None]:
         """The replies in the user's units, with None for no answer."""
         xu = self.upper_box.to_user(points)
-        wanted = list(range(len(xu))) if fresh else self.replies.unknown(xu)
+        wanted = self.replies.unknown(xu)
         count, reason = self.affordable_solves(len(wanted))
-        found = {}
         with closing(self.row_by_row("respond", xu[wanted[:count]], np.empty((count, 0)))) as finished:
             for index, (returned, *_) in finished:
                 row = wanted[index]
                 if not np.isfinite(returned).all():
                     self._note_failures("respond", 1, xu[row], None)
-                found[row] = self.replies.add(xu[row], points[row], returned[0])
+                self.replies.add(xu[row], points[row], returned[0])
         if count < len(wanted):
             raise BudgetSpent(reason)
-        return [found[row] if fresh else self.replies.latest(each) for row, each in enumerate(xu)]
+        return [self.replies.to(each) for each in xu]
 
     def _values(self, name: str, xu: Array, xl: Array) -> Values:
         xu, xl = self.to_user(xu, xl)

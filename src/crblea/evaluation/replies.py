@@ -7,22 +7,21 @@ from crblea.problem import Array
 
 
 class Replies:
-    """The replies to each xu, both in the user's units. None is no answer."""
+    """The reply to each xu, both in the user's units. None is no answer."""
 
     def __init__(self, box: Box) -> None:
         self._box = box
-        self._known: dict[bytes, list[Array | None]] = {}
+        self._known: dict[bytes, Array | None] = {}
         self.unvalued: dict[bytes, Array] = {}  # the points of the leader's box whose replies have no F yet
 
-    def add(self, xu: Array, point: Array, returned: Array) -> Array | None:
+    def add(self, xu: Array, point: Array, returned: Array) -> None:
         """Keep what was returned for xu, which the `point` of the leader's box stands for."""
         reply = returned if returned.size and np.isfinite(returned).all() else None
-        self._known.setdefault(_key(xu), []).append(reply)
+        self._known[_key(xu)] = reply
         if reply is not None:
             self.unvalued[_key(xu)] = point
             if isinstance(self._box, OpenBox) and self._box.size != len(reply):
                 self._box.resize(len(reply))
-        return reply
 
     def valued(self, xu: Array) -> None:
         for each in xu:
@@ -33,8 +32,8 @@ class Replies:
         rows = {_key(each): row for row, each in enumerate(xu)}
         return [row for key, row in rows.items() if key not in self._known]
 
-    def latest(self, xu: Array) -> Array | None:
-        return self._known[_key(xu)][-1]
+    def to(self, xu: Array) -> Array | None:
+        return self._known[_key(xu)]
 
     def point(self, reply: Array) -> Array:
         """The point of the box that stands for a reply."""
@@ -45,9 +44,9 @@ class Replies:
         values = self._box.to_user(xl)
         if not isinstance(self._box, OpenBox):
             for row, each in enumerate(xu):
-                for reply in self._known.get(_key(each), ()):
-                    if reply is not None and np.array_equal(self.point(reply), xl[row]):
-                        values[row] = reply
+                reply = self._known.get(_key(each))
+                if reply is not None and np.array_equal(self.point(reply), xl[row]):
+                    values[row] = reply
         return values
 
 

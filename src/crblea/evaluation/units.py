@@ -96,7 +96,7 @@ class Box:
             shares[..., self._free] = points
             values = self.least + shares * self._span
             np.floor(values, out=values, where=self._integer)
-            if (logs := self.logarithmic).any():
+            if np.count_nonzero(logs := self.logarithmic):
                 values[..., logs] = (
                     self.least[logs] * (self.most[logs] / self.least[logs]) ** shares[..., logs]
                 )
