@@ -28,11 +28,11 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
             return [answer]
         if rounds <= 1:
             return known[:1] or [(yield from follower.solve(xu, start, FINE))]
-    basins = minima = _distinct(known)
+    basins = minima = distinct(known)
     fruitless = 0
     for done in range(rounds):
         before = minima[:1]
-        minima = _distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
+        minima = distinct(minima + (yield from _round(follower, xu, minima, relax=not done)))
         improved = before and follower.prefers(minima[0], before[0]) and _apart(minima[0].x, before)
         fruitless = 0 if improved else fruitless + 1
         basins = yield from _basins(follower, xu, minima)
@@ -47,10 +47,10 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
     )
     if follower.method is not method:  # the other searches may only have stopped at kinks
         others = yield from together(follower.solve(xu, each.point, COARSE) for each in minima[1:3])
-        minima, follower.most_minima = _distinct(polished[:1] + others), 0
+        minima, follower.most_minima = distinct(polished[:1] + others), 0
         polished, basins = [], minima
     follower.most_minima = max(follower.most_minima, len(basins))
-    minima = _distinct(polished + minima[len(polished) :])
+    minima = distinct(polished + minima[len(polished) :])
     follower.remember(minima[0])
     return minima
 
@@ -108,7 +108,8 @@ def _unstuck(follower: Follower, xu: Array, minimum: Minimum, thorough: bool) ->
     """Polish a minimum. If differences cannot be trusted there, finish it and later tasks another way."""
     landscape, rng = follower.landscape(xu), follower.rng
     minimum = yield from _polished(follower, xu, minimum)
-    if not follower.method.differentiable or not (thorough or minimum.stuck):
+    first_look = not follower.most_minima
+    if not follower.method.differentiable or not (thorough or first_look):
         return minimum
     kink = yield from landscape.has_kink(minimum.point, rng)
     if not kink and not minimum.stuck:
@@ -134,7 +135,7 @@ def _apart(x: Array, minima: list[Minimum]) -> bool:
     return all(abs(x - each.x).max() > APART for each in minima)
 
 
-def _distinct(minima: list[Minimum]) -> list[Minimum]:
+def distinct(minima: list[Minimum]) -> list[Minimum]:
     kept: list[Minimum] = []
     for each in sorted(minima, key=_standing):
         if _apart(each.x, kept):

@@ -8,6 +8,7 @@ from crblea.leaders.bundle import Bundle
 from crblea.leaders.cells import Cells
 from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.joint import restored
+from crblea.leaders.minimax import Minimax
 from crblea.leaders.move import End, Move, Watcher
 from crblea.leaders.scout import Scout
 from crblea.leaders.surrogate import Surrogate
@@ -22,6 +23,7 @@ class Continuous(Move):
 
     def __init__(self, scout: Scout, descent: bool) -> None:
         self.scout, self.cells = scout, Cells(scout)
+        self._minimax = Minimax(scout)
         self._surrogate = Surrogate(scout) if descent else None
         self._kkt = Descent(replace(scout.leader, observer=scout.record))
 
@@ -32,6 +34,10 @@ class Continuous(Move):
             inside = yield from restored(self.scout.leader, start.position.z)
             start = End((yield from self.scout.visit(self.scout.region.project(inside.x))), "stuck")
             if start.position.answer.point.violation:
+                return start
+        if self._surrogate:
+            start = yield from self._minimax.improve(start, radius, watch)
+            if start.status != "stuck":
                 return start
         end = yield from self.cells.improve(start, radius, watch)
         if end.status != "stuck" or self._surrogate is None or end.position.upper.failed:

@@ -21,7 +21,8 @@ _SIDESTEP = 1e-3  # of the other variables, which must leave a kink where it is
 _EDGE = 1e-4  # a kink this close to a bound would leave no room for differences
 _ON = 1e-11  # the distance within which a variable lies on its kink
 _SAME = 1e-9  # two readings of one kink differ by less
-_SPANS = 0.1, 0.1, 0.1, 1e-3  # of successive searches for kinks; the last tells close ones apart
+_SPANS = 0.1, 1e-3  # within which kinks are looked for; the second tells close ones apart
+_MOST_SEARCHES = 6
 _PENALTY = 1e50
 _MOST_ORTHANTS = 30
 
@@ -48,21 +49,28 @@ class Kinks:
         precision: float,
         hessian: Array | None,
         rng: np.random.Generator,
+        iterations: int | None = None,
     ) -> Search[Minimum]:
-        """A local minimum, looking for kinks wherever SQP stops at one. It is `stuck` at an oblique kink."""
-        places = self.places
+        """A local minimum, looking for kinks wherever SQP stops at one. It is `stuck` at an oblique kink.
+
+        With `iterations`, SQP takes no more in one orthant, and running out of them is not being stuck.
+        """
+        places, spans = self.places, list(_SPANS)
         if self._moving:
-            places = yield from self._updated(places, landscape, point, _SPANS[0], rng)
-        found = yield from _across_orthants(landscape, point, places, precision, hessian)
-        for span in (*_SPANS, None):
+            places = yield from self._updated(places, landscape, point, spans[0], rng)
+        for _ in range(_MOST_SEARCHES):
+            found = yield from _across_orthants(landscape, point, places, precision, hessian, iterations)
             smooth = replace(landscape, free=landscape.free[~_held(landscape, found.x, places)])
-            if not found.stuck and not (yield from smooth.has_kink(found.point, rng)):
-                return found
-            if span is None:
+            if (iterations or not found.stuck) and not (yield from smooth.has_kink(found.point, rng)):
+                return found._replace(stuck=False)
+            point, before = found.point, places
+            while (
+                spans
+                and (places := (yield from self._updated(places, landscape, point, spans[0], rng))) is before
+            ):
+                del spans[0]
+            if not spans:
                 break
-            before, places = places, (yield from self._updated(places, landscape, found.point, span, rng))
-            if places is not before:  # the Hessian has learnt from steps across them
-                found = yield from _across_orthants(landscape, found.point, places, precision, hessian)
         return found._replace(stuck=True)
 
     def _updated(
@@ -88,13 +96,21 @@ def _held(landscape: Landscape, x: Array, kinks: Array) -> Array:
 
 
 def _across_orthants(
-    landscape: Landscape, point: Point, kinks: Array, precision: float, hessian: Array | None = None
+    landscape: Landscape,
+    point: Point,
+    kinks: Array,
+    precision: float,
+    hessian: Array | None,
+    iterations: int | None,
 ) -> Search[Minimum]:
     """SQP in the point's orthant, and then in the one beyond the kinks that stop it, until neither gains."""
     above, found = point.x[landscape.free] >= kinks, None
     for _ in range(_MOST_ORTHANTS):
         low, high = np.where(above, kinks, 0.0), np.where(above | np.isnan(kinks), 1.0, kinks)
-        before, found = found, (yield from _within(landscape, point, low, high - low, precision, hessian))
+        before, found = (
+            found,
+            (yield from _within(landscape, point, low, high - low, precision, hessian, iterations)),
+        )
         stopped = _held(landscape, found.x, kinks)
         if not stopped.any() or (before and abs(found.x - before.x).max() < precision):
             return found
@@ -103,7 +119,13 @@ def _across_orthants(
 
 
 def _within(
-    landscape: Landscape, point: Point, low: Array, sides: Array, precision: float, hessian: Array | None
+    landscape: Landscape,
+    point: Point,
+    low: Array,
+    sides: Array,
+    precision: float,
+    hessian: Array | None,
+    iterations: int | None,
 ) -> Search[Minimum]:
     """SQP in a part of the box, which is stretched to a unit box of its own."""
     origin, lengths, scale = np.zeros(len(point.x)), np.ones(len(point.x)), np.outer(sides, sides)
@@ -114,7 +136,12 @@ def _within(
 
     start = point._replace(x=((point.x - origin) / lengths).clip(0, 1))
     found = yield from sqp(
-        replace(landscape, values=values), start, precision, None if hessian is None else hessian * scale
+        replace(landscape, values=values),
+        start,
+        precision,
+        None if hessian is None else hessian * scale,
+        (),
+        iterations,
     )
     return found._replace(
         point=found.point._replace(x=origin + found.x * lengths),

@@ -5,6 +5,7 @@ from crblea.followers.method import COARSE, FAR
 from crblea.followers.position import Position
 from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.evolution import Evolution
+from crblea.leaders.minimax import Minimax
 from crblea.leaders.move import End, Move, Outlook
 from crblea.leaders.scout import Scout
 from crblea.leaders.walk import Walk
@@ -22,6 +23,7 @@ class Judge:
     def __init__(self, run: Run, scout: Scout, first: Position, *, descent: bool, audits: bool) -> None:
         self.run, self.scout, self.leader = run, scout, scout.leader
         self._descent = Descent(self.leader) if descent else None
+        self._minimax, self._stuck = Minimax(scout), False
         self._finishers: list[Move] = [Walk(scout, self.settle), Evolution(scout)]
         self._rounds = THOROUGH if audits else 0
         self.elite = first
@@ -39,8 +41,16 @@ class Judge:
         if self.ends.attractor(start, start.z):
             return End(start, "abandoned")
         end = End(start, "stuck")
-        if self._descent:
+        # A descent is the cheaper as long as the follower's answer does not jump.
+        follower = self.leader.follower
+        rough = self._stuck or follower.multimodal or follower.method.is_global
+        if self._descent and rough:
+            end = yield from self._minimax.improve(end, radius, self._watch)
+        if self._descent and end.status == "stuck":
             end = yield from self._descent.improve(end, radius, self._watch)
+            if not rough and end.status == "stuck":
+                self._stuck = True
+                end = yield from self._minimax.improve(end, radius, self._watch)
         self._show(end.position)
         return end
 
@@ -81,7 +91,7 @@ class Judge:
 
     def _finish(self, end: End) -> Search[End]:
         """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
-        for move in self._finishers:
+        for move in self._finishers[: 1 if self._minimax.solved(end) else None]:
             before, end = end, (yield from move.improve(end, COARSE if self._descent else FAR, self._watch))
             if end is not before:
                 self._show(end.position)
