@@ -155,3 +155,10 @@ def test_an_infeasible_reply_is_warned_of_and_marked(reply, options, fault):
     with pytest.warns(RuntimeWarning, match=f"breaks its {fault}"):
         result = offered(lambda xu: [reply], **options)
     assert (*result.xl, result.feasible, result.infeasible_level) == (reply, False, "lower")
+
+
+@pytest.mark.parametrize("max_evals", [3, 4, 12, 13, 30])
+def test_even_a_small_cap_leaves_room_for_the_f_of_the_reply(max_evals):
+    lower = Level(lambda xu, xl: 3 + (xl[0] - xu[0]) ** 2, [(-2, 2)], respond=Copier())
+    result = minimize(Problem(plain().upper, lower), max_evals=max_evals)
+    assert result.f == 3 and result.total_evals <= max_evals

@@ -47,7 +47,7 @@ class Frame:
 def build_rotated(name: str, m: int = 2, n: int = 3) -> Problem:
     """A rotated SMD problem with m variables for the leader and n for the follower."""
     plain = build_smd(name.removesuffix("_rotated"), m, n)
-    upper, lower = Frame(plain.upper.bounds, UPPER_SEED), Frame(plain.lower.bounds, LOWER_SEED)
+    upper, lower = Frame(plain.upper.bounds, UPPER_SEED), Frame(plain.followers[0].bounds, LOWER_SEED)
 
     def F(zu: Array, zl: Array) -> Array:
         (xu, upper_excess), (xl, lower_excess) = upper.original(zu), lower.original(zl)
@@ -55,7 +55,7 @@ def build_rotated(name: str, m: int = 2, n: int = 3) -> Problem:
 
     def f(zu: Array, zl: Array) -> Array:
         (xu, _), (xl, lower_excess) = upper.original(zu), lower.original(zl)
-        return plain.lower.objective(xu, xl) + lower_excess
+        return plain.followers[0].objective(xu, xl) + lower_excess
 
     best = plain.optimum
     assert best is not None and best.xu is not None and best.xl is not None

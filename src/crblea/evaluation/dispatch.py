@@ -66,7 +66,7 @@ class Dispatcher(Meter):
             return batches[0]
 
         def aligned(role: str, parts: tuple[Array, ...]) -> Array:
-            width = self._widths.get((self._workers.callers[name].name, role), parts[0].shape[1])
+            width = self._widths.get((self._workers.callers[name].name, role), int(parts[0].shape[1]))
             return np.concatenate([p if p.shape[1] == width else np.repeat(p, width, axis=1) for p in parts])
 
         objective, constraints, equalities = zip(*batches, strict=True)

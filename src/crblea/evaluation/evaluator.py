@@ -76,7 +76,7 @@ class Evaluator(Dispatcher):
             )
         self.require(len(self.followers) * len(xu))
         f, violation, constraints = zip(*(self._values(name, xu, xl) for name in self.followers), strict=True)
-        return Values(sum(f), sum(violation), np.hstack(constraints))
+        return Values(np.sum(f, axis=0), np.sum(violation, axis=0), np.hstack(constraints))
 
     def follower(self, index: int, xu: Array, xl: Array) -> Values:
         """One follower's values, in its own scale, at the whole of xl."""
@@ -147,7 +147,7 @@ class Evaluator(Dispatcher):
         xu, xl = self.to_user(xu, xl)
         if not self.has_respond:
             return self.converted(name, xu, xl, self.outputs(name, xu, xl))
-        answered = ~np.isnan(xl).any(axis=1)
+        answered: Array = np.count_nonzero(np.isnan(xl), axis=1) == 0
         xu, xl = xu[answered], xl[answered]
         outputs = self.outputs(name, xu, xl) if len(xu) else self.nothing(name)
         if name == "upper":

@@ -37,7 +37,7 @@ class Linear:
     def admits(self, x: Array) -> Array:
         values = self.values(x)
         values[..., self.inequalities :] = abs(values[..., self.inequalities :])
-        return (values <= self.allowed).all(axis=-1)
+        return np.asarray((values <= self.allowed).all(axis=-1))
 
     def as_inequalities(self) -> tuple[Array, Array]:
         """The matrix and limits with each equality as two rows."""

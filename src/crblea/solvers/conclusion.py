@@ -34,11 +34,12 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
     if not (searched := bool(run.elites)):
         with evaluator.overtime():
             run.record(_last_resort(run))
-    estimated = None if reason == "callback" else _estimated(run, verify)
-    if verify and not evaluator.has_respond:
-        several = len(evaluator.followers) > 1
-        with evaluator.keeping(several * len(evaluator.followers)):  # for each one's f
-            checked = [estimated] if estimated else _checked(run)
+    with evaluator.keeping(_evals_for_f(run)):
+        estimated = None if reason == "callback" else _estimated(run, verify)
+        checked = (
+            ([estimated] if estimated else _checked(run)) if verify and not evaluator.has_respond else []
+        )
+    if checked:
         return _concluded(run, reason, checked)
     if run.start is not None:
         _offer(run, run.start)
@@ -110,10 +111,15 @@ def _value_last_replies(run: Run) -> None:
             _offer(run, run.replied(xu[None]).member(0))
 
 
-def _missing_f(run: Run, solution: Solution) -> float | tuple[float, ...] | None:
+def _evals_for_f(run: Run) -> int:
     """With `respond` or several followers, the search has not kept each follower's f."""
+    count = len(run.evaluator.followers)
+    return count if count > 1 or run.evaluator.has_respond else 0
+
+
+def _missing_f(run: Run, solution: Solution) -> float | tuple[float, ...] | None:
     evaluator = run.evaluator
-    if len(evaluator.followers) + evaluator.has_respond > 1:
+    if _evals_for_f(run):
         with suppress(BudgetSpent), evaluator.overtime():
             each = evaluator.objectives(solution.xu, solution.xl)
             return each if len(each) > 1 else each[0]
