@@ -43,6 +43,12 @@ class Minimax(Move):
         self._stuck = 0  # minimisations of the envelope in a row
         self._envelope = Envelope(self._free, scout.run.rng)
 
+    def jumps(self, here: Position) -> bool:
+        """Whether F is -f here and has several peaks. Otherwise a descent on derivatives is the cheaper."""
+        if not (self._applies and self.leader.follower.multimodal):
+            return False
+        return abs(abs(here.F) - self._rate() * abs(here.answer.point.objective)) < _INEXACT * abs(here.F)
+
     def solved(self, end: End) -> bool:
         """Whether the bounds have shown this end to be a local minimum, kinks and all."""
         return self._applies and any(np.array_equal(end.x, each.x) for each in self._minima)
@@ -103,15 +109,19 @@ class Minimax(Move):
             fall = here.F - (yield Request("predicted", *pair)).objective[0]
             rise = (yield Request("lower", *pair)).objective[0] - here.answer.point.objective
             if np.isfinite([fall, rise]).all():
-                rate = abs(run.evaluator.scales["lower"].unit / run.evaluator.scales["upper"].unit)
-                self._applies = abs(fall - rate * rise) < _INEXACT * abs(fall)
-                self._envelope.exchange_rate = None if run.evaluator.has_respond else rate
+                self._applies = abs(fall - self._rate() * rise) < _INEXACT * abs(fall)
+                self._envelope.exchange_rate = None if run.evaluator.has_respond else self._rate()
                 return
         step = np.copysign(radius, 0.5 - here.x) * (np.arange(len(here.x)) == self._free[0])
         there = yield from self.scout.visit(self.scout.region.project(here.x + step))
         if _answered(there):
             yield from self._challenged(there)
             yield from self._compared(here, there.answer.x[None])
+
+    def _rate(self) -> float:
+        """The size of f's unit in F's."""
+        evaluator = self.scout.run.evaluator
+        return abs(evaluator.scales[evaluator.followers[0]].unit / evaluator.scales["upper"].unit)
 
     def _challenged(self, here: Position) -> Search[tuple[Position, Array]]:
         """The position after a look at all cases, which its answer joins, and the cases that matter there."""

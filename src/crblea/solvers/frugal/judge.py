@@ -1,7 +1,7 @@
 """Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
 
 from crblea.followers.check import THOROUGH, Verdict, audit, beats
-from crblea.followers.method import COARSE, FAR
+from crblea.followers.method import APART, COARSE, FAR
 from crblea.followers.position import Position
 from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.evolution import Evolution
@@ -23,7 +23,7 @@ class Judge:
     def __init__(self, run: Run, scout: Scout, first: Position, *, descent: bool, audits: bool) -> None:
         self.run, self.scout, self.leader = run, scout, scout.leader
         self._descent = Descent(self.leader) if descent else None
-        self._minimax, self._stuck = Minimax(scout), False
+        self._minimax = Minimax(scout)
         self._finishers: list[Move] = [Walk(scout, self.settle), Evolution(scout)]
         self._rounds = THOROUGH if audits else 0
         self.elite = first
@@ -41,16 +41,10 @@ class Judge:
         if self.ends.attractor(start, start.z):
             return End(start, "abandoned")
         end = End(start, "stuck")
-        # A descent is the cheaper as long as the follower's answer does not jump.
-        follower = self.leader.follower
-        rough = self._stuck or follower.multimodal or follower.method.is_global
-        if self._descent and rough:
+        if self._descent and self._minimax.jumps(start):
             end = yield from self._minimax.improve(end, radius, self._watch)
         if self._descent and end.status == "stuck":
             end = yield from self._descent.improve(end, radius, self._watch)
-            if not rough and end.status == "stuck":
-                self._stuck = True
-                end = yield from self._minimax.improve(end, radius, self._watch)
         self._show(end.position)
         return end
 
@@ -91,6 +85,8 @@ class Judge:
 
     def _finish(self, end: End) -> Search[End]:
         """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
+        if self._descent and end.status == "stuck":
+            end = yield from self._minimax.improve(end, APART, self._watch)
         for move in self._finishers[: 1 if self._minimax.solved(end) else None]:
             before, end = end, (yield from move.improve(end, COARSE if self._descent else FAR, self._watch))
             if end is not before:
