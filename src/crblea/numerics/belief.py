@@ -15,6 +15,7 @@ _SWEEPS, _MOST_SWEEPS = 3, 30  # after an observation: the last sites are a clos
 _DAMPING = 0.5  # all sites are updated at once, which overshoots where rows are nearly parallel
 _MOST_CUTS = 200  # that are kept, those nearest to the mean; the rest are implied
 _MOST_SHRINKAGE = 0.99  # of the variance by one cut in one sweep, so that a contradiction stays finite
+_MOST_SLACK = 1e-3  # to which a contradiction may raise the slack
 _SURPRISE = 4  # standard deviations by which the mean may break a cut
 
 
@@ -22,7 +23,7 @@ class Belief:
     """The normal distribution of `mean + root @ z`, for a standard normal z.
 
     Args:
-        slack: By how much an inequality may be wrong.
+        slack: By how much an inequality may be wrong, unless they contradict each other.
     """
 
     def __init__(self, size: int, slack: float) -> None:
@@ -45,7 +46,10 @@ class Belief:
             self._sites += _DAMPING * (self._matched_sites() - self._sites)
             self._combine(deviations)
             if sweep >= _SWEEPS and self._room().min() > 0:
-                break
+                return
+        if self.contradicted and self._slack < _MOST_SLACK:
+            self._slack *= 10
+            self.observe(rows[:0], limits[:0], deviations)
 
     def _room(self) -> Array:
         spread = np.linalg.norm(self._rows @ self.root, axis=1)
