@@ -79,6 +79,7 @@ class Run:
         self.evaluator = evaluator
         self.upper_box, self.lower_box = evaluator.upper_box, evaluator.lower_box
         self.budget = problem.budget or Budget.for_size(self.upper_box.size + self.lower_box.size)
+        self.has_own_budget = problem.budget is not None
         usual = min(_SOLVES_A_VARIABLE * self.upper_box.size, _MOST_SOLVES)
         self.solve_budget = max_solves or (problem.budget.upper if problem.budget else usual)
         self.tolerances = tolerances

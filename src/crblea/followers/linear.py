@@ -51,6 +51,9 @@ class Linear(Method):
         yield from self.model.confirm(task.xu, (yield from self.model.at(task.xu)), np.unique(points, axis=0))
         return (yield from self.answer(task))
 
+    def hessians(self, m: int) -> Array:
+        return self.model.hessians(m)
+
     def error(self, noise: float) -> float:
         return _ERROR + self.model.rounding[0]
 

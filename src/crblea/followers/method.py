@@ -76,6 +76,10 @@ class Method(ABC):
         """If `is_global`: the answer once more, with whatever it rests on put to the test."""
         return self.answer(task)
 
+    def hessians(self, m: int) -> Array | None:
+        """The rows for xl of each function's Hessian in (xu, xl), if the method has a model of them."""
+        return None
+
     @abstractmethod
     def error(self, noise: float) -> float:
         """How far a `FINE` answer may lie from the true one, given the noise in f."""

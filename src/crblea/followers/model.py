@@ -62,6 +62,15 @@ class Model:
             return self._slopes.copy()
         return self._slopes + (self._trend @ (xu - self._xu)).reshape(self._slopes.shape)
 
+    def hessians(self, m: int) -> Array:
+        """The derivatives of the slopes by the m variables of xu, and then by xl."""
+        hessians = np.zeros((*self._slopes.shape, m + self.box.size))
+        if self._trend is not None:
+            hessians[:, :, :m] = self._trend.toarray().reshape(*self._slopes.shape, m)
+        if self.curvature is not None:
+            hessians[0, :, m:] = self.curvature.matrix
+        return hessians
+
     def fit(self, xu: Array, curved: bool = False, coupled: bool = False) -> Search[None]:
         """Fit at one xu; if `curved` with a diagonal Hessian, and if `coupled` too with a full one."""
         if curved:

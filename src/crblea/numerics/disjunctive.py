@@ -41,7 +41,7 @@ class Disjunctive:
     def minimum(self) -> Piece | None:
         """The best x near the present choice of zeros, and if the pairs are few, the best of all."""
         best = self._pivoted()
-        return self._branched(best) if 0 < len(self.duals) <= _MOST_PAIRS or best is None else best
+        return self._branched(best) if 0 < len(self.duals) <= _MOST_PAIRS else best
 
     def _pivoted(self) -> Piece | None:
         """Go on to the next piece wherever both of a pair have reached zero, while that helps."""
@@ -83,7 +83,7 @@ class Disjunctive:
         x, unknown = np.zeros(self.rows.shape[1]), np.ones(self.rows.shape[1], dtype=bool)
         x[freed], unknown[freed] = -self.duals[node == _FREED], False
         rows, limits = self.rows[:, unknown], self.limits - self.rows @ x
-        found = self.objective.restricted(unknown).minimum(
+        found = self.objective.restricted(unknown, x).minimum(
             np.concatenate([rows, -rows[held]]), np.concatenate([limits, self.band - limits[held]])
         )
         if found is None:

@@ -29,9 +29,9 @@ class Quadratic:
     def __call__(self, x: Array) -> float:
         return float(x @ (self.gradient + self.hessian @ x / 2))
 
-    def restricted(self, kept: Array) -> "Quadratic":
-        """The same in some variables alone, none of which may be coupled to the others."""
-        return Quadratic(self.gradient[kept], self.hessian[kept][:, kept])
+    def restricted(self, kept: Array, x: Array) -> "Quadratic":
+        """The same, up to a constant, for a move from x in the `kept` variables alone."""
+        return Quadratic((self.gradient + self.hessian @ x)[kept], self.hessian[kept][:, kept])
 
     @cached_property
     def _whitening(self) -> Array:

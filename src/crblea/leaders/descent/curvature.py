@@ -44,7 +44,7 @@ def curvature(
         probe = yield from _probe(lower, point, n, rng)
         if probe.confirms(before.hessians, _UNCHANGED, error):
             return before._replace(z=z, slopes=(yield from lower.slopes(point))[0])
-        if np.tril(before.pattern, len(z) - n).sum() > _AFFORDABLE:
+        if before.z.size and np.tril(before.pattern, len(z) - n).sum() > _AFFORDABLE:
             return (yield from _updated(lower, point, before, adjoint))
         slopes, hessians = yield from lower.curvatures(point, n, before.pattern)
         if before.pattern.all() or probe.confirms(hessians, _COMPLETE, error):

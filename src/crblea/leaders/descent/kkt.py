@@ -84,18 +84,21 @@ class Response:
         reaction = lower.multipliers @ lower.gradients[:, self.m :]
         self._scale = float(np.linalg.norm(self.curvature) + np.linalg.norm(reaction)) or 1.0
         self._upper = upper[1:]
-        self._convex = self._convexified()
+        self._convex, self._least_curvature = self._convexified()
         self.jacobian = np.concatenate([self._upper, self.curvature, lower.gradients])
 
-    def _convexified(self) -> Array:
-        """The curvature, raised across the active constraints so that no maximum passes for an answer."""
+    def _convexified(self) -> tuple[Array, float]:
+        """The curvature, raised across the active constraints so that no maximum passes for an answer.
+
+        With it comes its least eigenvalue in xl.
+        """
         active = self.lower.gradients[self.lower.multipliers > 0]
         active = active / np.linalg.norm(active[:, self.m :], axis=1, keepdims=True)
         for weight in (0, 1, 10, 100):
             raised = self.curvature + weight * self._scale * active[:, self.m :].T @ active
-            if np.linalg.eigvalsh(raised[:, self.m :]).min(initial=0) > -_CONVEX * self._scale:
-                return raised
-        return self.curvature
+            if (least := min(np.linalg.eigvalsh(raised[:, self.m :]), default=0)) > -_CONVEX * self._scale:
+                return raised, least
+        return self.curvature, 0
 
     def best_step(
         self, hessian: Array, radius: float, penalty: float, upper: Array, reach: float
@@ -114,13 +117,19 @@ class Response:
         normals = gradients[:, m:].T / np.where(norms > 0, norms, 1)
 
         # The unknowns: the step, the changes in the duals, and slacks for stationarity and for `upper`.
-        unknowns = np.eye(size + len(values) + 2)
-        step, change, (slack, excess) = np.split(unknowns, [size, -2])
-        stationarity = self._convex @ step / self._scale + normals @ change
+        # Where the follower is nowhere indifferent, (2) gives the step in xl, which then drops out.
+        explicit = self._least_curvature * penalty > self._scale
+        count = m if explicit else size
+        unknowns = np.eye(count + len(values) + 2)
+        step, change, (slack, excess) = np.split(unknowns, [count, -2])
+        stationarity = self._convex[:, :count] @ step / self._scale + normals @ change
+        if explicit:
+            step = np.vstack([step, np.linalg.solve(self._convex[:, m:], -self._scale * stationarity)])
+            stationarity = stationarity[:0]
         blocks = [
             (self._upper @ step - excess, -upper),  # (5)
-            (stationarity - slack, np.zeros(size - m)),  # (2)
-            (-stationarity - slack, np.zeros(size - m)),
+            (stationarity - slack, np.zeros(len(stationarity))),  # (2)
+            (-stationarity - slack, np.zeros(len(stationarity))),
             (gradients @ step, -values),  # (3)
             (-change, duals),
             (step, np.minimum(np.where(np.arange(size) < m, reach * (1 - self.z), 2), radii)),
@@ -129,24 +138,28 @@ class Response:
         ]
         slope = float(np.linalg.norm(self.gradient)) + _LEAST_SLOPE * float(np.trace(hessian)) * radius
         costs = slope * np.array([penalty, _FEASIBILITY])
-        weights = np.diag(np.r_[np.zeros(size), np.full(len(values), _PROXIMAL * slope * radius), costs])
-        weights[:size, :size] = hessian
-        objective = Quadratic(np.r_[self.gradient, 0 * values, costs], weights)  # (4)
+        weights = np.diag(np.r_[np.zeros(count), np.full(len(values), _PROXIMAL * slope * radius), costs])
+        objective = Quadratic(
+            self.gradient @ step + costs @ unknowns[-2:], weights + step.T @ hessian @ step
+        )  # (4)
         band = _RELATIVE_ERROR * radius + _ABSOLUTE_ERROR
-        ends = np.cumsum([len(limits) for _, limits in blocks[:4]])
+        ends = np.cumsum([len(limits) for _, limits in blocks[:-1]])
         pairs = np.flatnonzero((norms > 0) & ~self.lower.equal[near])  # the rest have no choice to make
         rows, limits = map(np.concatenate, zip(*blocks, strict=True))
         found = Disjunctive(
-            objective, rows, limits, ends[2] + pairs, size + pairs, duals[pairs], band
+            objective, rows, limits, ends[2] + pairs, count + pairs, duals[pairs], band
         ).minimum()
         if found is None:
             return None
 
-        of_upper, plus, minus, of_near, _ = np.split(found.multipliers, ends)
-        x, adjoint = found.x, (plus - minus) / self._scale
+        of_upper, plus, minus, of_near, _, ahead, behind, _ = np.split(found.multipliers, ends)
+        x, move, adjoint = found.x, step @ found.x, (plus - minus) / self._scale
+        if explicit:
+            forces = of_upper @ self._upper + of_near @ gradients + ahead - behind
+            adjoint = -np.linalg.solve(self._convex[:, m:], (self.gradient + hessian @ move + forces)[m:])
         of_lower = np.zeros(len(lower))
         of_lower[near] = of_near
-        move, vanished = x[:size], duals + change @ x < _NEGLIGIBLE * duals
+        vanished = duals + change @ x < _NEGLIGIBLE * duals
         return Plan(
             step=move,
             length=float(abs(move / radii).max() * radius),

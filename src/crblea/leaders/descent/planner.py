@@ -32,7 +32,11 @@ class Planner:
 
     def plan(self, here: Position) -> Plan | None:
         self.hessian = definite(self.hessian, _LEAST_CURVATURE * self._slope)
-        return self._best(here.constraints)
+        plan = self._best(here.constraints)
+        if plan is None and self._penalty < _HIGHEST_PENALTY:  # with the slack, the program is degenerate
+            self._penalty *= 100
+            return self.plan(here)
+        return plan
 
     def predicted_reduction(self, here: Position, plan: Plan) -> float:
         """The fall in the merit function (6) that the model expects, with a weight high enough for one."""

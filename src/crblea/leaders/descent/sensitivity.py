@@ -19,7 +19,7 @@ class Sensitivity:
     """Measures the local models along one descent. `last` holds the follower's latest derivatives."""
 
     def __init__(self, leader: Leader, last: Curvature | None = None) -> None:
-        self.leader, self.last = leader, last
+        self.leader, self.last = leader, last or _modelled(leader)
         self.traced = not leader.follower.method.differentiable
 
     def response(self, here: Position, adjoint: Array | None = None) -> Search[Response]:
@@ -61,6 +61,14 @@ class Sensitivity:
         jacobian, own = np.zeros((len(here.x), len(here.answer.x))), self.leader.follower.free
         jacobian[np.ix_(self.leader.box.steps == 0, own)] = moves[: len(own)].T
         return jacobian
+
+
+def _modelled(leader: Leader) -> Curvature | None:
+    """The Hessians of the follower's own model, as if they had been measured before."""
+    if (hessians := leader.follower.method.hessians(leader.box.size)) is None:
+        return None
+    hessians = hessians[:, leader.follower.free][:, :, leader.landscape().free]
+    return Curvature(np.empty(0), np.empty(0), hessians, hessians.any(axis=0))
 
 
 def _traced(leader: Leader, here: Position) -> Search[tuple[Conditions, Array]]:

@@ -22,6 +22,7 @@ _MOST_OPTIMA = 6  # beyond which further ones do not prolong the search
 _ROUND_COST = 16  # evaluations of a usual round, over the square of the number of variables
 _SMALL = 8  # variables, below which a round gets no cheaper
 _FEW = 3  # leader's variables, up to which a fresh start does as well as changing some of the best
+_DEFAULT_BUDGETS = 3  # the default is made for a nested search, in which a value of F costs a whole task
 _DRAWS = 32  # candidates for one start, of which a few are screened
 _ACTIVE = 1e-6  # the slack below which a constraint holds the leader back
 _ROUGHLY = 1e-4  # the gain in F at which a descent that only leads to a start ends
@@ -43,7 +44,7 @@ class Restarts:
             [(yield from judge.settle(judge.elite, _WIDE if run.x0 is None else _NARROW))]
         )
         fruitless, since = 0, run.evaluator.spent
-        while run.within_budget:
+        while run.share_spent < (1 if run.has_own_budget else _DEFAULT_BUDGETS):
             before, hopeful = judge.elite, self._hopeful(fruitless, run.evaluator.spent - since)
             if hopeful:
                 yield from judge.confirm((yield from self._round()))
