@@ -21,6 +21,7 @@ _SHORT = 1e-3  # a step on which the model of a smooth problem should not fail
 _PRECISION, _LAST_GAIN = 3e-6, 1e-9  # a step this short that gains this little is the last
 _LAST_RADIUS = 1e-9  # below the precision of the follower's answer
 _ACCEPTED = 1e-3  # the least ratio (7) of a step that is taken
+_NEUTRAL = -1e-2  # the ratio above which a step toward a switch counts as losing nothing
 _STALLED = 1e-4  # the share of the excess that a step must be predicted to remove
 _SHORT_OF = 0.9999  # the share of a step that stops just before the follower switches
 
@@ -72,7 +73,9 @@ class _Descent:
                 return "converged"
             inside = plan.length < 0.9 * planner.radius
             change = abs(plan.gain) + plan.price * here.excess if inside else np.inf
-            if watch(here, Outlook(self.landscape.moved(here.z, plan.step), change)):
+            # Beyond a switch the model may be far off, so where such a step aims proves nothing.
+            target = here.z if plan.frees else self.landscape.moved(here.z, plan.step)
+            if watch(here, Outlook(target, change)):
                 return "abandoned"
 
             trial = yield from self.attempt(plan, predicted)
@@ -88,7 +91,7 @@ class _Descent:
                 return "converged"
             planner.adapt(plan, ratio)
             # A step that falls short of a switch gains nothing, but the next one can aim better from there.
-            if ratio > _ACCEPTED or (plan.frees and ratio >= 0):
+            if ratio > _ACCEPTED or (plan.frees and ratio > _NEUTRAL):
                 planner.move(plan, (yield from self.sensitivity.response(trial, plan.adjoint)))
                 self.here = trial
             elif abs(self.gain(trial)) + predicted < 100 * self.error and not here.excess:
