@@ -1,12 +1,18 @@
-"""Toll setting on Braess's road network: the owner of a shortcut sets its toll, and drivers pick routes.
+"""A toll on Braess's shortcut
 
-   A
- / | \\        6 thousand cars an hour go from S to T.
-S  |  T       The shortcut runs from A to B.
- \\ | /
-   B
+The owner of a shortcut sets its toll, and drivers pick their routes. Six thousand cars an hour go from S to T,
+and the shortcut runs from A to B:
+
+       A
+     / | \\
+    S  |  T
+     \\ | /
+       B
+
+The follower stands for all the drivers together, and is given only as a function to minimise.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 from crblea import Level, Problem, minimize
@@ -38,3 +44,12 @@ if __name__ == "__main__":
     result = minimize(problem)
     print(result)
     print(f"A toll worth {result.xu[0]:.2f} minutes leaves {result.xl[2]:.2f} thousand cars on the shortcut.")
+
+    # For comparison: when all three routes take equally long, (13 - toll) / 6.5 take the shortcut.
+    tolls = np.linspace(0, 20, 201)
+    _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
+    ax.plot(tolls, tolls * np.maximum(13 - tolls, 0) / 6.5, label="By theory")
+    ax.plot(result.xu, result.F, "o", label="Found")
+    ax.set(xlabel="Toll, in minutes", ylabel="Revenue")
+    ax.legend()
+    plt.show()

@@ -53,9 +53,12 @@ class Cells(Move):
 
     def _is_constant(self, here: Position) -> Search[bool]:
         """Whether the reply stays the same. One twin is no proof: a follower may ignore a direction."""
-        region = self.scout.region
-        if here.excess == np.inf or np.count_nonzero(same_reply(self.scout.archive.xl, here.answer.x)) > 2:
-            return here.excess < np.inf
+        region, archive = self.scout.region, self.scout.archive
+        if here.excess == np.inf:
+            return False
+        same_integers = ~np.delete(archive.xu - here.x, self.free, axis=1).any(axis=1)
+        if np.count_nonzero(same_reply(archive.xl, here.answer.x) & same_integers) > 2:
+            return True
         for nudge in _NUDGES[: 1 + bool(self._learnt)]:  # an earlier search may have left it on an edge
             step = nudge * region.directions @ self.rng.normal(size=region.directions.shape[1])
             before, here = here, (yield from self.scout.visit(region.project(here.x + step)))

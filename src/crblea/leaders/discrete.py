@@ -1,16 +1,14 @@
-"""A search over the leader's integer variables, with another move for the continuous ones at each stop.
+"""A search over the leader's integer variables. A point of their lattice that has been visited is a stop.
 
 It parries the follower's threats for as long as the follower acts as an adversary. After that it goes where
 the forecast promises most, which also leads on past local optima and plateaus. No point is visited twice.
 """
 
-from collections.abc import Callable
 from itertools import permutations
 
 import numpy as np
 
 from crblea.followers.check import beats
-from crblea.followers.position import Position
 from crblea.leaders.forecast import Forecast
 from crblea.leaders.lattice import Lattice, Score
 from crblea.leaders.move import End, Move, Watcher
@@ -20,7 +18,7 @@ from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 
 _PROGRESS = 1e-7  # in F
-_MODELLED = 80  # the stops nearest the best, from which a forecast is made
+MODELLED = 80  # the stops nearest the best, from which a forecast is made
 _SHORTLIST = 30  # points that are screened by F and G for each batch
 _BATCH_GROWTH = 15  # fruitless stops for each further one in a batch, which saves forecasts and feeds workers
 _EXPANSIONS = (
@@ -35,7 +33,6 @@ class Discrete(Move):
     """Remembers its stops from one call to the next, and goes on only from a start that beats them all.
 
     Args:
-        settle: Solves for the continuous variables.
         patience: After about so many times m + 5 fruitless stops, for m integer variables, it tries what is
             left of the points next to the best, and gives up.
 
@@ -43,8 +40,8 @@ class Discrete(Move):
         certain: Whether no better point seems left: all were visited, or the threats rule them out.
     """
 
-    def __init__(self, scout: Scout, settle: Callable[[Position], Search[End]], patience: float) -> None:
-        self.scout, self.settle, self.rng = scout, settle, scout.run.rng
+    def __init__(self, scout: Scout, patience: float) -> None:
+        self.scout, self.rng = scout, scout.run.rng
         self.lattice = Lattice(scout.leader.box, scout.region, self.rng)
         self.certain = False
         self._size = len(self.lattice.steps) + 5
@@ -60,13 +57,17 @@ class Discrete(Move):
             return start
         if first_call:
             yield from self._parry()
-        while self.scout.run.within_budget and len(points := self._next()):
-            yield from together(map(self._stop_at, self.lattice.completed(points, self._best.x)))
+        while self.scout.run.within_budget and (yield from self._step()):
+            pass
         return self._best
 
     @property
     def _best(self) -> End:
         return self._ranked[0]
+
+    @property
+    def _tired(self) -> bool:
+        return self._fruitless >= (min(self._patience, self._size) if self.certain else self._patience)
 
     @property
     def _keys(self) -> Array:
@@ -86,16 +87,24 @@ class Discrete(Move):
             if not (threats.bound(points) < goal).any():
                 self.certain = threats.exact and not self._best.position.violation
                 break
-            end = yield from self._stop_at(self.lattice.completed(points, self._best.x)[0])
+            end = yield from self._stop_at(self._choices(points)[0])
         self._fruitless = 0
+
+    def _step(self) -> Search[bool]:
+        """Visit the next batch, and say whether there was one."""
+        points = self._next()
+        yield from together(map(self._stop_at, self._choices(points)))
+        return len(points) > 0
 
     def _next(self) -> Array:
         """The next batch of points; empty at the end."""
         lattice, best = self.lattice, self._best.x[self.lattice.whole]
-        if self._fruitless >= (min(self._patience, self._size) if self.certain else self._patience):
+        if self._tired:
             return lattice.unknown(lattice.adjacent(best), self._keys)
         nearest = sorted(self._ranked, key=lambda each: abs(each.x[lattice.whole] - best).sum())
-        forecast = Forecast(self.scout, lattice, [each.position for each in nearest[:_MODELLED]])
+        forecast = Forecast(
+            self.scout, lattice.whole, self._choices, [each.position for each in nearest[:MODELLED]]
+        )
         points = self._search(forecast.by_reply if forecast.sharp else forecast.by_values, _EXPANSIONS)
         if not len(points := points[:_SHORTLIST] if len(points) else self._remote()):
             self.certain = True
@@ -120,16 +129,23 @@ class Discrete(Move):
         drawn = np.array([lattice.nearest(xu) for xu in self.rng.random((_DRAWS, len(lattice.whole)))])
         return lattice.unknown(drawn[:, lattice.whole], self._keys)
 
+    def _choices(self, points: Array) -> Array:
+        """The xu for each point."""
+        return points
+
     def _stop_at(self, xu: Array) -> Search[End]:
-        end = yield from self.settle((yield from self.scout.visit(xu)))
+        end = End((yield from self.scout.visit(xu)), "converged")
         self._add(end)
         return end
+
+    def _key(self, end: End) -> int:
+        return int(self.lattice.keys(end.x[self.lattice.whole]))
 
     def _add(self, end: End) -> None:
         if self._ranked and not beats(end.position, self._best.position, _PROGRESS):
             self._fruitless += 1
         else:
             self._fruitless, self.certain = 0, False
-        key = int(self.lattice.keys(end.x[self.lattice.whole]))
-        self._stops[key] = min(self._stops.get(key, end), end, key=lambda each: each.standing)
+        key = self._key(end)
+        self._stops[key] = min(end, self._stops.get(key, end), key=lambda each: each.standing)
         self._ranked = sorted(self._stops.values(), key=lambda each: each.standing)

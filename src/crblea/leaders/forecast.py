@@ -1,12 +1,11 @@
 """What the positions visited so far promise for a choice that is not among them, as an expected gain in F."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from crblea.followers.position import Position
-from crblea.leaders.lattice import Lattice
 from crblea.leaders.region import ROUNDING
 from crblea.leaders.scout import Scout
 from crblea.numerics import Array
@@ -22,14 +21,17 @@ class Forecast:
     """Scores points of the lattice by the logarithm of their expected gain.
 
     The first of `positions` is the one to beat, and the rest follow by their distance from it. Until one is
-    feasible, the gain is in the violation.
+    feasible, the gain is in the violation. `choices` gives the xu for each point.
 
     Attributes:
         sharp: Whether `by_reply` has predicted F far better than `by_values`.
     """
 
-    def __init__(self, scout: Scout, lattice: Lattice, positions: Sequence[Position]) -> None:
-        self._run, self._lattice, self._best, self.sharp = scout.run, lattice, positions[0], False
+    def __init__(
+        self, scout: Scout, whole: Array, choices: Callable[[Array], Array], positions: Sequence[Position]
+    ) -> None:
+        self._run, self._whole, self._choices = scout.run, whole, choices
+        self._best, self.sharp = positions[0], False
         self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
         self._known = known = [each for each, valued in zip(positions, self._valued, strict=True) if valued]
         self._failures = None if self._valued.all() else self._fit(positions, 1.0 * self._valued)
@@ -70,12 +72,12 @@ class Forecast:
         if not self._replied.any():
             return self.by_values(points)
         weights, deviations = self._kriging.at(points)
-        at_replies = self._at_replies(self._lattice.completed(points, self._best.x), weights)
+        at_replies = self._at_replies(self._choices(points), weights)
         means = np.where(self._replied, at_replies, weights @ self._values)
         return self._score(points, means, np.outer(deviations, np.minimum(self._scales, self._reply_scales)))
 
     def _fit(self, positions: Sequence[Position], values: Array) -> Kriging:
-        return Kriging(np.array([each.x[self._lattice.whole] for each in positions]), values)
+        return Kriging(np.array([each.x[self._whole] for each in positions]), values)
 
     def _at_replies(self, xu: Array, weights: Array) -> Array:
         """F and G at the weighted means of the replies; where they fail there, the means of their values."""

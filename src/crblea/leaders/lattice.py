@@ -53,9 +53,9 @@ class Lattice:
         found = nearest_within(self._region.rows, self._region.limits + ROUNDING, self._box.steps, xu)
         return projected if found is None else self._region.project(found)
 
-    def completed(self, points: Array, like: Array) -> Array:
-        """An xu for each point, with the continuous values of `like`, or the nearest ones in the region."""
-        xu = np.tile(like, (len(points), 1))
+    def completed(self, points: Array, xu: Array) -> Array:
+        """Each xu with a point's integers, and with its continuous values moved into the region."""
+        xu = xu.copy()
         xu[:, self.whole] = points
         for row in np.flatnonzero(~self._region.holds(xu)):
             xu[row] = self._region.project(xu[row])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from crblea.followers.position import Position
 from crblea.leaders.discrete import Discrete
+from crblea.leaders.mixed import Mixed
 from crblea.leaders.move import End, Move, Watcher
 from crblea.leaders.scout import Scout
 from crblea.numerics.searches import Search
@@ -18,6 +19,11 @@ class Walk(Move):
     settle: Callable[[Position], Search[End]]
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
-        if not self.scout.leader.box.steps.any():
+        if not (whole := self.scout.leader.box.steps > 0).any():
             return start
-        return (yield from Discrete(self.scout, self.settle, patience=1).improve(start, radius, watch))
+        search = (
+            Discrete(self.scout, 1)
+            if whole.all()
+            else Mixed(self.scout, 1, lambda here, _: self.settle(here))
+        )
+        return (yield from search.improve(start, radius, watch))

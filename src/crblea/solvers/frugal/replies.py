@@ -10,7 +10,8 @@ from crblea.followers.position import Position
 from crblea.leaders.continuous import Continuous
 from crblea.leaders.discrete import Discrete
 from crblea.leaders.evolution import Evolution
-from crblea.leaders.move import End, Outlook
+from crblea.leaders.mixed import Mixed
+from crblea.leaders.move import End, Outlook, Watcher
 from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
@@ -23,7 +24,7 @@ from crblea.solvers.frugal.starts import far_from, kicked
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
 _FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
-_CHEAP_STOPS = 4  # times the patience with integers, where no continuous variable needs settling
+_STOPS = 4  # times the patience for integers, since a stop there takes one visit and a restart many
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
 
@@ -48,9 +49,8 @@ class ReplySearch:
         if len(first.upper.constraints) and not first.upper.failed:
             scout.region = yield from find_region(run.upper_box, xu, first.answer.x, self.rng)
         if (whole := run.upper_box.steps > 0).any():
-            self.discrete = Discrete(
-                scout, self._settle, self.patience * (_CHEAP_STOPS if whole.all() else 1)
-            )
+            stops = _STOPS * self.patience
+            self.discrete = Discrete(scout, stops) if whole.all() else Mixed(scout, stops, self._settle)
         yield from self._from(xu, _WIDE if run.x0 is None else _NARROW)
         if run.random_replies:
             return (yield from NoisySearch(run, scout.leader, self.elite, self.patience).search())
@@ -79,7 +79,9 @@ class ReplySearch:
         nearest = self.discrete.lattice.nearest if self.discrete else self.scout.region.project
         start = yield from self.scout.visit(nearest(xu))
         self._starts.append(start.x)
-        end = yield from self._settle(start, radius)
+        end = yield from self._settle(
+            start, self.discrete.rationed() if isinstance(self.discrete, Mixed) else self._watch, radius
+        )
         if len(self._starts) == 1 and (yield from has_random_replies(self.run, self.scout.leader, start)):
             return
         if start.upper.failed and not self.discrete:
@@ -92,9 +94,9 @@ class ReplySearch:
             )
         self._close(end)
 
-    def _settle(self, start: Position, radius: float = _WIDE / 2) -> Search[End]:
+    def _settle(self, start: Position, watch: Watcher, radius: float = _WIDE / 2) -> Search[End]:
         """The continuous variables."""
-        return (yield from self.continuous.improve(End(start, "stuck"), radius, self._watch))
+        return (yield from self.continuous.improve(End(start, "stuck"), radius, watch))
 
     def _close(self, end: End) -> None:
         here = self._attractor(end.position) or end.position
