@@ -1,8 +1,8 @@
 """A carbon tax on competing firms
 
 Three firms sell the same good, and each chooses its output knowing the others'. The cheapest firm is also the
-dirtiest. A regulator taxes emissions, and hands some of the money back as a rebate on each unit made. It wants
-the most welfare under a cap on emissions, and may not pay out more than it takes in.
+dirtiest. A regulator taxes emissions, and hands some of the money back as a rebate on each unit made. It
+wants the most welfare under a cap on emissions, and may not pay out more than it takes in.
 
 Each firm is a `Level` of its own, with nothing but its profit. Their reply is a Nash equilibrium, which the
 solver finds: every function gets all three outputs, and a firm changes only its own.

@@ -1,7 +1,7 @@
 """A toll on Braess's shortcut
 
-The owner of a shortcut sets its toll, and drivers pick their routes. Six thousand cars an hour go from S to T,
-and the shortcut runs from A to B:
+The owner of a shortcut sets its toll, and drivers pick their routes. Six thousand cars an hour go from S to
+T, and the shortcut runs from A to B:
 
        A
      / | \\

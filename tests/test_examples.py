@@ -3,15 +3,20 @@
 import re
 import runpy
 from pathlib import Path
+from unittest import mock
 
 import pytest
+from matplotlib import pyplot
 from pytest import approx
+
+from crblea.benchmarks.practical import case
 
 ROOT = Path(__file__).parents[1]
 
 
 def example(name):
-    return runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")["result"]
+    with mock.patch.object(pyplot, "show", lambda: pyplot.close("all")):  # a window would wait for a click
+        return runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")["result"]
 
 
 def test_tolls():
@@ -32,6 +37,18 @@ def test_simulator(workdir):
     logged = (workdir / "simulator.jsonl").read_bytes()
     assert example("simulator").xu == approx([4], abs=0.01)
     assert (workdir / "simulator.jsonl").read_bytes() == logged
+
+
+@pytest.mark.parametrize(("name", "benchmark"), [("interdiction", "smuggler"), ("lasso", "lasso")])
+def test_the_examples_from_the_practical_suite(name, benchmark):
+    assert case(benchmark).solved(example(name).xu)
+
+
+def test_carbon():
+    # SLSQP over Cournot's closed form gives this policy, at which both constraints are active.
+    result = example("carbon")
+    assert (*result.xu, result.F) == approx((21.8322, 10.6737, 908.487), abs=1e-3)
+    assert result.equilibrium
 
 
 def test_the_tutorial(workdir):

@@ -83,10 +83,10 @@ class Discrete(Move):
             goal = self._best.position.F - _PROGRESS
             points = self._search(lambda points: -threats.bound(points), 4 * _EXPANSIONS)[:1]
             if not (threats.bound(points) < goal).any():
-                points = self.lattice.lowest(threats.slopes, threats.offsets, self._keys)
-            if not (threats.bound(points) < goal).any():
-                self.certain = threats.exact and not self._best.position.violation
-                break
+                if (found := self.lattice.below(threats.slopes, goal - threats.offsets)) is None:
+                    self.certain = threats.exact and not self._best.position.violation
+                if found is None or not len(points := self.lattice.unknown(found, self._keys)):
+                    break
             end = yield from self._stop_at(self._choices(points)[0])
         self._fruitless = 0
 

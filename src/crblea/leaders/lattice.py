@@ -12,6 +12,8 @@ from crblea.numerics import Array
 
 Score = Callable[[Array], Array]
 
+_INFEASIBLE = 2  # SciPy's status
+_CLEARLY = 1e-4  # of a plane's largest step, which is well above the tolerance of HiGHS
 _NODES = 500  # of branch and bound; a limit on time would make seeded runs differ
 _MOST_PAIRS = 400  # of moves in two variables, from one point; beyond that they are sampled
 
@@ -75,20 +77,25 @@ class Lattice:
             fitting = self._rng.choice(fitting, _MOST_PAIRS, replace=False)
         return point + np.vstack([self._strides, open_[first[fitting]] + open_[second[fitting]]])
 
-    def lowest(self, slopes: Array, offsets: Array, known: Array) -> Array:
-        """Where the highest of these planes is lowest, by branch and bound: a stack of one point or none."""
-        size, corner = len(self.steps), self.steps / 2
-        rows, limits = np.vstack([slopes, self._rows]), np.r_[-offsets, self._limits]
-        heights = np.arange(len(rows)) < len(slopes)
+    def below(self, slopes: Array, limits: Array) -> Array | None:
+        """A point clearly below all of these planes, by branch and bound, as a stack of one.
+
+        The stack is empty if the solver gave up, and None stands for a proof that there is no such point.
+        """
+        rows, corner = np.vstack([slopes, self._rows]), self.steps / 2
+        sizes = abs(rows * self.steps).max(axis=1).clip(min=ROUNDING)
+        room = (np.r_[limits, self._limits] - rows @ corner) / sizes
+        room[: len(slopes)] -= _CLEARLY
         found = milp(
-            np.eye(size + 1)[-1],
-            constraints=LinearConstraint(np.c_[rows * self.steps, -1.0 * heights], ub=limits - rows @ corner),
-            integrality=np.arange(size + 1) < size,
-            bounds=Bounds(np.r_[np.zeros(size), -np.inf], np.r_[np.round(1 / self.steps) - 1, np.inf]),
-            options={"node_limit": _NODES},
+            (slopes * self.steps).mean(axis=0),
+            constraints=LinearConstraint(rows * self.steps / sizes[:, None], ub=room),
+            integrality=1,
+            bounds=Bounds(0, np.round(1 / self.steps) - 1),
+            options={"node_limit": _NODES, "mip_rel_gap": np.inf},
         )
-        points = np.empty((0, size)) if found.x is None else corner + found.x[None, :-1].round() * self.steps
-        return self.unknown(points, known)
+        if found.x is None:
+            return None if found.status == _INFEASIBLE else np.empty((0, len(corner)))
+        return corner + found.x[None].round() * self.steps
 
     def search(self, score: Score, starts: Array, moves: Array, known: Array, expansions: int) -> Array:
         """Unknown points, the highest score first, from a best-first search by neighbours and by `moves`."""

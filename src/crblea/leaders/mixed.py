@@ -1,7 +1,7 @@
 """For integer and continuous variables together: the search over integers, and a move to settle the rest.
 
-Settling takes many visits, so a stop is first seen once, at predicted continuous values. The best of the stops
-are then settled roughly, and only those that stay in the lead are settled in full.
+Settling takes many visits, so a stop is first seen once, at predicted continuous values. The best of the
+stops are then settled roughly, and only those that stay in the lead are settled in full.
 """
 
 from collections.abc import Callable
