@@ -40,7 +40,7 @@ log_penalties = {"first": (-3, 0.5), "second": (-3, 0.5), "third": (-3, 0.5)}
 problem = Problem(Level(held_out_error, log_penalties), fit)
 
 if __name__ == "__main__":
-    result = minimize(problem)
+    result = minimize(problem, max_solves=150)
     print(result)
 
     unpenalised = np.linalg.lstsq(X, y)[0]

@@ -81,8 +81,7 @@ def test_a_needle_among_plateaus_and_failures_is_found_and_nothing_is_asked_twic
     needle = plans[np.random.default_rng(seed).integers(len(plans))]
     respond = Logged(lambda xu: [-1.0] if (xu == needle).all() else None if xu[0] and xu[1] else [0.0])
     leader = binary(lambda xu, xl: xl[0], 7, equalities=LinearConstraint(np.ones(7), 3, 3))
-    with pytest.warns(RuntimeWarning, match="None"):
-        result = minimize(Problem(leader, respond), seed=seed)
+    result = minimize(Problem(leader, respond), seed=seed)
     assert (result.F, result.confirmed) == (-1, True)
     assert sorted(respond.asked) == sorted(map(tuple, plans))
 
@@ -106,7 +105,7 @@ def test_a_constraint_on_the_reply_that_most_choices_break():
         lambda xu, xl: xu @ [3, 5], [(0, 30)] * 2, integers=[0, 1], constraints=lambda xu, xl: 700 - xl[0]
     )
     best = min(3 * a + 5 * b for a, b in product(range(31), repeat=2) if a * b >= 700)
-    assert best == minimize(Problem(leader, lambda xu: [xu.prod()])).F
+    assert best == minimize(Problem(leader, lambda xu: [xu.prod()]), max_solves=50).F
 
 
 def test_wide_ranges_end_on_the_exact_whole_values():

@@ -78,7 +78,7 @@ class Preferences:
     def _priors(self) -> Array:
         xl, _, costs = map(np.array, zip(*self.options, strict=True))
         ranges, size = np.ptp(xl, axis=0), np.ptp(costs, axis=0).max() or 1.0
-        own = size / np.where(ranges > SAME_REPLY * ranges.max(), ranges, ranges.max())
+        own = size / np.where(ranges > SAME_REPLY * ranges.max(), ranges, ranges.max() or 1.0)
         return np.r_[own, np.full(len(self.free), _WEIGHT_PRIOR)] * (_TIE_PRIOR if self._knows_f else 1)
 
     def _measured(self, here: Position) -> Search[Option]:
