@@ -1,7 +1,7 @@
 """One run as a solver sees it: evaluations, randomness, tolerances, and somewhere to report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -59,6 +59,7 @@ class Run:
         first_choices: The shares that `respond` was asked about before the solver began. Only the last can
             have a reply.
         solve_budget: The most calls of `respond`.
+        answers: If a solver sets it, the default budget counts these as it does calls of `respond`.
         elites: The solutions as reported. The last is the current answer.
         audited: The best solution whose follower the solver has checked, and its gap.
 
@@ -91,6 +92,7 @@ class Run:
         self.elites: list[Solution] = []
         self.audited: tuple[Solution, float] | None = None
         self.refuted = 0
+        self.answers: Sized | None = None
         self.follower_kind: str | None = None
         self.searches = 0
         self.confirmed = False
@@ -114,6 +116,8 @@ class Run:
         """Of the budget. With `respond` it counts its calls, and otherwise F's."""
         if self.evaluator.has_respond:
             return self.evaluator.lower_solves / self.solve_budget
+        if self.answers is not None and self._problem.budget is None:
+            return len(self.answers) / self.solve_budget
         return self.evaluator.counts["upper"] / self.budget.upper
 
     def replied(self, xu: Array) -> Population:

@@ -40,8 +40,8 @@ def audit(
     minima = yield from multistart(follower, here.x, [here.answer, *here.rivals, *known], rounds)
     refuted = follower.prefers(minima[0], here.answer)
     if follower.method.is_global:  # the sum of several followers' values does not say which is an equilibrium
-        refuted |= minima[0].point.violation > here.answer.point.violation
-        refuted |= abs(minima[0].x - here.answer.x).max() > COARSE
+        elsewhere = abs(minima[0].x - here.answer.x).max() > COARSE
+        refuted = elsewhere or bool(minima[0].point.violation) != bool(here.answer.point.violation)
     ties = [each for each in minima if not follower.prefers(minima[0], each)]
     others = [each for each in ties if refuted or abs(each.x - here.answer.x).max() > COARSE]
     options = yield from together(leader.position(here.x, each) for each in others)

@@ -23,7 +23,7 @@ _LEAST_DAMPING = 1e-12  # keeps a step from drifting along a continuum of equili
 _SHORTEST_SHARE = 1e-4
 _MOST_PIVOTS = 10_000
 _RANK = 1e-5  # singular values below this share of the largest come from the error of differences
-_ACTIVE = 1e-7
+_ACTIVE = 1e-5  # a search along a continuum ends about this close to the constraint that stops it
 
 
 class Step(NamedTuple):

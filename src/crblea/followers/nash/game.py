@@ -17,7 +17,7 @@ _LEAST_SHARE, _MOST_SHARE = 0.01, 5.0  # of a round's move that is taken
 
 
 class Outcome(NamedTuple):
-    """A whole xl. `unrest` is 0 at an equilibrium, and else the players' largest gain or violation.
+    """A whole xl. `unrest` is 0 at an equilibrium, and else a player's gain or violation.
 
     `newton` holds the derivatives there, if Newton's method found it.
     """
@@ -53,7 +53,7 @@ class Game:
         unrest = 0.0
         for player in self.players:
             reply = yield from player.reply(xu, xl, thorough)
-            unrest = max(unrest, reply.present.violation or reply.moves * reply.gain)
+            unrest = unrest or reply.present.violation or reply.moves * reply.gain
             if reply.moves:
                 xl = with_part(xl, player.part, reply.best[0].x)
         return Outcome(xl, unrest)

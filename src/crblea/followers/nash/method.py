@@ -17,7 +17,7 @@ _ERROR = 1e-8  # what forward differences leave of an equilibrium's place
 
 
 class Nash(Method):
-    """An answer that is no equilibrium counts as infeasible, by the most that a follower could gain."""
+    """An answer that is no equilibrium counts as infeasible, by what a follower could gain."""
 
     kind = "several"
     is_global = True

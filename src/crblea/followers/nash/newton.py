@@ -16,7 +16,8 @@ from crblea.numerics.searches import Search, together
 
 _ITERATIONS = 20
 _CONTRACTION = 0.5  # a step must be this much shorter than the last, or the derivatives are measured afresh
-_MOST_MEASURED = 4  # times in one search
+_FLAT_CONTRACTION = 0.02
+_MOST_MEASURED = 6  # times in one search
 _NEGLIGIBLE = 1e-5  # a share that the error of second differences explains
 
 
@@ -27,6 +28,7 @@ class _Derivatives:
         self.player, self.free, self.own = player, free, np.isin(free, player.part)
         self.slopes = self.hessians = np.empty(0)
         self.constraints = np.empty(0)
+        self.flat = False
 
     def measure(self, xu: Array, xl: Array, afresh: bool) -> Search[bool]:
         """Bring all up to date at xl, the Hessians only if `afresh`. False if the player's functions fail."""
@@ -38,6 +40,7 @@ class _Derivatives:
             landscape = self.player.landscape(xu, self.free[order])
             slopes, hessians = yield from landscape.curvatures(point, int(self.own.sum()))
             self.slopes, self.hessians = slopes[:, order.argsort()], hessians[..., order.argsort()]
+            self.flat = abs(self.hessians[0][:, self.own]).max() < _NEGLIGIBLE * abs(self.hessians[0]).max()
         needed = self.own | self.slopes[1:].any(axis=0)
         slopes, _ = yield from self.player.landscape(xu, self.free[needed]).slopes(point)
         self.slopes, self.constraints = self.slopes.copy(), point.constraints
@@ -79,7 +82,9 @@ class Newton:
 
     def solve(self, xu: Array, xl: Array) -> Search[Array | None]:
         """Where the conditions hold, if that is found from xl."""
-        afresh, measured, last = not self._multipliers.size, 0, np.inf
+        # A player with no curvature of its own is held in place only by a very exact balance of the others.
+        flat = any(each.flat for each in self._players)
+        afresh, measured, last = flat or not self._multipliers.size, 0, np.inf
         before: tuple[Array, Array] | None = None
         for _ in range(_ITERATIONS):
             measured += afresh
@@ -93,7 +98,7 @@ class Newton:
             self._multipliers, before = step.multipliers, (step.x, self._gradient())
             if length < FINE:
                 return xl if step.solved else None
-            afresh, last = length > _CONTRACTION * last, length
+            afresh, last = length > (_FLAT_CONTRACTION if flat else _CONTRACTION) * last, length
         return None
 
     def has_neighbours(self, xl: Array) -> bool:

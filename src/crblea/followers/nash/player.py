@@ -18,6 +18,7 @@ from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.searches import Request, Search, Values
 from crblea.numerics.sqp import Minimum
 
+_LEVEL = 3e-7  # a slope that a player in a mixed equilibrium is left with
 _DOUBT = 30  # errors of a value or of a difference that a gain must exceed
 
 
@@ -81,7 +82,7 @@ class Player:
             moves = best.point.violation < PROGRESS * present.violation
         else:  # a slope too slight for differences to see cannot be balanced by the others
             error, distance = landscape.error(present), abs(best.x - own).max()
-            doubt = _DOUBT * (error + error**0.5 * distance)
+            doubt = _DOUBT * (error + error**0.5 * distance) + _LEVEL * distance
             moves = distance > FINE and present.objective - best.value > doubt
         return Reply(present, [each for each in minima if not follower.prefers(best, each)], moves)
 
