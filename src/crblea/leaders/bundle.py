@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-7  # a gain in F that is not worth a visit
 _ASIDE = 0.03  # of the radius: how far from a visit, which often lies on a kink, its plane is measured
 _DIFFERENCE = 0.03  # of that distance, so that the differences stay on one side of the kink
 _JUMP = 10  # times the rise that the steepest plane would give: there is a cliff, not a kink
-_STEEPEST = 100  # a slope of F, which varies by about 1, that only a jump gives
+STEEPEST = 100  # a slope of F, which varies by about 1, that only a jump gives
 _PENALTY = 100  # on the excess of a constraint; above the multipliers of functions that vary by about 1
 _CONCAVITY = 0.1  # a plane measured at distance d is lowered by at least this times d², since F may bend
 
@@ -68,7 +68,7 @@ class Bundle(Move):
         x = self._beside(at.x, aside)
         choices = [x, *(region.project(x + _DIFFERENCE * aside * each) for each in region.directions.T)]
         found = yield from together(map(self.scout.visit, choices))
-        if not all(abs(each.F - at.F) < _STEEPEST * aside for each in found):
+        if not all(abs(each.F - at.F) < STEEPEST * aside for each in found):
             return []
         xs, values = np.array([each.x for each in found]), np.array([each.upper.columns for each in found])
         slopes = np.linalg.lstsq((xs[1:] - xs[0]) @ region.directions, values[1:] - values[0], rcond=1e-3)[0]

@@ -52,16 +52,17 @@ class Frugal(Solver):
         search = self._over_replies if run.evaluator.has_respond else self._search
         return run.evaluator.drive(search(run, ranker))
 
-    def _scout(self, run: Run, leader: Leader, ranker: Ranker | None) -> Scout:
+    def _scout(self, run: Run, leader: Leader, ranker: Ranker | None, exact: bool = False) -> Scout:
         memory = Memory()
-        selector = Screening(run, memory) if self.screening else Selector()
+        # Over exact replies CMA-ES is left with the cliffs, which a prediction would lead it over.
+        selector = Screening(run, memory) if self.screening and not exact else Selector()
         return Scout(run, leader, memory, ranker.selector(run) if ranker else selector)
 
     def _over_replies(self, run: Run, ranker: Ranker | None) -> Search[str]:
         follower, xu = Follower(run.lower_box, run.rng), run.first_choices[-1]
         follower.method = yield from given_method(follower, xu, run.evaluator.has_lower_functions)
         run.follower_kind = follower.method.kind
-        scout = self._scout(run, Leader(run.upper_box, follower), ranker)
+        scout = self._scout(run, Leader(run.upper_box, follower), ranker, exact=True)
         return (yield from ReplySearch(scout, self.patience, self.descent).search(xu))
 
     def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
@@ -69,7 +70,7 @@ class Frugal(Solver):
         if start := (yield from noisy_start(run, leader, first)):
             return (yield from NoisySearch(run, leader, start, self.patience).search())
         if suits_replies(leader):
-            replies = ReplySearch(self._scout(run, leader, ranker), self.patience, self.descent)
+            replies = ReplySearch(self._scout(run, leader, ranker, exact=True), self.patience, self.descent)
             if isinstance(outcome := (yield from search_replies(replies, first)), str):
                 return outcome
             first = outcome
