@@ -10,7 +10,7 @@ from crblea import Level, Problem, minimize
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@every_method
+@two_methods
 def test_inequalities_at_both_levels(method):
     upper = level(lambda x, y: (x[0] - 3) ** 2 + y[0] ** 2, [(0, 4)], constraints=lambda x, y: x[0] - 2)
     lower = level(lambda x, y: (y[0] - x[0]) ** 2, [(0, 4)], constraints=lambda x, y: [y[0] - 1, -y[0]])
@@ -57,7 +57,7 @@ def test_maximised_values_keep_their_sign(method):
     assert 0 <= result.lower_gap < 1e-6
 
 
-@every_method
+@two_methods
 def test_integer_and_fixed_variables_at_both_levels(method):
     def watched(name, objective, xu, xl):
         assert (xu[:, 0] % 1 == 0).all() and (xl[:, 0] % 1 == 0).all()

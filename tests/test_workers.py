@@ -84,3 +84,17 @@ def test_functions_that_cannot_be_sent_are_refused_with_advice():
     lock = threading.Lock()
     with pytest.raises(TypeError, match=r"upper level: .* cannot be sent .*ThreadPoolExecutor"):
         minimize(wrapped(plain(), lambda *_: lock.locked()), workers=2)
+
+
+def test_minus_one_counts_the_cores_that_the_process_may_use():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        callers = set()
+        problem = wrapped(
+            plain(), lambda name, objective, xu, xl: callers.add(os.getpid()) or objective(xu, xl)
+        )
+        minimize(problem, workers=-1, max_evals=20)
+    finally:
+        os.sched_setaffinity(0, allowed)
+    assert callers == {os.getpid()}  # one core needs no other process
