@@ -120,13 +120,13 @@ def test_a_large_curved_follower_is_solved_without_fresh_hessians():
 def test_a_start_at_which_the_follower_has_no_answer_is_left():
     follower = Level(lambda x, y: y[0] ** 2, [(0, 1)], constraints=lambda x, y: x[0] + 2 - y[0] ** 3)
     problem = Problem(Level(lambda x, y: (x[0] + 1.875) ** 2 + (y[0] - 0.5) ** 2, [(-3, 9)]), follower)
-    assert Posed(problem).descent(0.95).F == approx(0, abs=1e-8)
+    assert approx(0, abs=1e-8) == Posed(problem).descent(0.95).F
 
 
 def test_an_infeasible_start_at_the_leaders_own_minimum_is_left():
     leader = Level(lambda x, y: x[0] ** 2 + y[0] ** 2, [(-1, 1)], constraints=lambda x, y: 0.2 - y[0])
     problem = Problem(leader, Level(lambda x, y: (y[0] - x[0]) ** 2, [(-1, 1)]))
-    assert Posed(problem).descent(0.5).F == approx(0.08, abs=1e-7)
+    assert approx(0.08, abs=1e-7) == Posed(problem).descent(0.5).F
 
 
 def test_a_bound_on_which_a_function_fails_does_not_stall_the_other_variables():
@@ -138,7 +138,7 @@ def test_a_bound_on_which_a_function_fails_does_not_stall_the_other_variables():
 def test_a_descent_closes_in_on_a_switch_that_it_has_fallen_short_of():
     leader = Level(lambda x, y: y[0] + x[0] / 100, [(-1, 1)])
     follower = Level(lambda x, y: (0.6 - np.exp(-2 * x[0])) * y[0], [(0, 1)])
-    assert Posed(Problem(leader, follower)).descent(0.55, 1.0).F == approx(-np.log(0.6) / 200, abs=1e-3)
+    assert approx(-np.log(0.6) / 200, abs=1e-3) == Posed(Problem(leader, follower)).descent(0.55, 1.0).F
 
 
 def test_a_descent_stops_where_the_follower_would_jump_to_a_rival():
@@ -146,5 +146,34 @@ def test_a_descent_stops_where_the_follower_would_jump_to_a_rival():
     posed = Posed(Problem(Level(lambda x, y: -x[0] - 5 * y[0], [(-1, 1)]), follower))
     posed.follower.most_minima = 2
     posed.follower.remember(posed.drive(posed.follower.descend(np.array([0.9]), np.array([0.2]), FINE)))
-    assert posed.descent(0.13, 0.8).F == approx(-5, abs=1e-6)
+    assert approx(-5, abs=1e-6) == posed.descent(0.13, 0.8).F
     assert posed.evaluator.spent < 300
+
+
+def test_a_weak_preference_of_the_follower_is_not_taken_for_indifference():
+    leader = Level(lambda x, y: (x[0] - 0.2) ** 2 + (y[1] - 0.8) ** 2, [(0, 1)])
+    follower = Level(lambda x, y: (y[0] - 0.5) ** 2 + 1e-4 * (y[1] - x[0]) ** 2, [(0, 1)] * 2)
+    posed = Posed(Problem(leader, follower))
+    assert approx(0.18, abs=1e-6) == posed.descent(0.1).F
+    assert posed.evaluator.spent < 400
+
+
+@pytest.mark.parametrize(
+    ("name", "F", "most"),
+    [
+        ("PaulaviciusAdjiman2017a", 1, 100),  # a model that is not convexified takes a maximum for a reply
+        ("NieWangYe2017Ex54", -0.437016, 500),  # curved constraints need second-order corrections
+        ("smd5", 0, 600),  # the first step scales the Hessian, and the last is not followed by a model
+    ],
+)
+def test_a_descent_takes_few_evaluations(name, F, most):
+    posed = Posed(benchmark(name))
+    assert approx(F, abs=1e-6) == posed.descent(0.3).F
+    assert posed.evaluator.spent < most
+
+
+def test_a_toll_stops_just_short_of_where_the_follower_switches():
+    revenue = Level(lambda x, y: -x[0] * y[0], [(0, 10)])
+    posed = Posed(Problem(revenue, Level(lambda x, y: (x[0] - 4) * y[0] + np.cosh(y[1]), [(0, 1), (-1, 2)])))
+    assert [posed.descent(xu).F for xu in np.linspace(0.05, 0.35, 7)] == approx([-4] * 7, abs=1e-5)
+    assert posed.evaluator.spent < 600

@@ -166,3 +166,46 @@ def test_multistart_finds_all_of_himmelblaus_minima_to_be_equal(seed):
 def test_scattered_points_fill_every_stratum():
     points = guesses.scattered(10, 3, np.random.default_rng(0))
     assert (np.sort(points // 0.1, axis=0) == np.arange(10)[:, None]).all()
+
+
+def test_a_search_ends_as_soon_as_it_nears_a_known_minimum():
+    task = Task(rosenbrock, [(-2, 2)] * 2)
+    known = task.run(sqp(task.landscape, task.at(0.5, 0.6), FINE))
+    assert task.run(sqp(task.landscape, task.at(0.6, 0.6), FINE, known=[known])) is known
+
+
+def test_a_linear_follower_stays_where_it_is_indifferent():
+    task = Task(lambda y: y[0] + 1e-10 * y[1], [(0, 1)] * 2)
+    assert_allclose(task.run(sqp(task.landscape, task.at(0, 0.7), FINE, np.zeros((2, 2)))).x, [0, 0.7])
+
+
+def test_a_step_that_is_too_cautious_is_lengthened():
+    task = Task(lambda y: (y[0] - 0.9) ** 2, [(0, 1)])
+    assert task.run(sqp(task.landscape, task.at(0.1), FINE, np.array([[1e4]]), iterations=1)).x[0] > 0.5
+
+
+def test_the_curvature_of_a_wall_is_unlearnt_in_every_direction():
+    task = Task(lambda y: np.exp(40 * (0.3 - y[0])) + ((y - 0.6) ** 2 * [1, 2, 3, 4]).sum(), [(0, 1)] * 4)
+    assert_allclose(task.run(sqp(task.landscape, task.at(0, 0, 1, 0), FINE)).x, 0.6, atol=1e-3)
+    assert task.evaluator.spent < 200
+
+
+def test_a_step_along_a_curved_constraint_is_corrected():
+    task = Task(lambda y: 2 * (y @ y - 1) - y[0], [(-2, 2)] * 2, lambda y: [y @ y - 1, 1 - y @ y - 1e-6])
+    found = task.run(sqp(task.landscape, task.at(0.5, 0.75), FINE))
+    assert_allclose(task.y(found), [1, 0], atol=1e-4)
+    assert task.evaluator.spent < 65
+
+
+def test_a_search_gives_up_on_constraints_that_cannot_be_met():
+    task = Task(lambda y: (y[1] - 0.3) ** 4, [(0, 1)] * 2, lambda y: 2 - y[0])
+    assert task.run(sqp(task.landscape, task.at(0.9, 0.9), FINE)).x[0] == pytest.approx(1)
+    assert task.evaluator.spent < 80
+
+
+def test_multistart_reaches_a_feasible_island_beside_the_unconstrained_minimum():
+    def outside(y):
+        return min(y.sum() - 0.9, 50 * np.linalg.norm(y - 0.8) - 1.5)
+
+    task = Task(lambda y: ((y - 0.8) ** 2).sum(), [(0, 1)] * 2, outside)
+    assert task.run(multistart(task.follower, XU, [], rounds=1))[0].value < 1e-8

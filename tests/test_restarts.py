@@ -42,39 +42,55 @@ def test_a_local_search_stays_in_the_basin_of_the_users_start():
     assert minimize(problem, x0=[0.17]).xu == approx([1])
 
 
+def bowl(y):
+    return ((y - 0.4) ** 2).sum()
+
+
 def test_a_narrow_optimum_in_a_corner_is_found():
-    result = minimize(copied(lambda y: ((y - 0.5) ** 2).sum() + well(abs(y[:1] - y[1:]), 1, 0.003), 2))
-    assert sorted(result.xu) == approx([0, 1], abs=1e-3)
+    problem = copied(lambda y: bowl(y) + well(abs(y[:1] - y[1:]), 1, 0.003), 2)
+    assert sorted(minimize(problem).xu) == approx([0, 1], abs=1e-3)
 
 
 def test_a_feasible_island_at_the_leaders_own_minimum_is_found():
     def outside(x, y):
-        return min(x.sum() - 0.9, 30 * np.linalg.norm(x - 0.8) - 0.1)
+        return x.sum() - 0.9 if abs(x - 0.77).max() > 1e-3 else -1.0
 
-    assert minimize(copied(lambda y: ((y - 0.8) ** 2).sum(), 2, constraints=outside)).F < 1e-8
-
-
-def test_a_well_far_from_the_first_basin_is_found():
-    problem = copied(
-        lambda y: (
-            well(y, 0.5, 0.1) + 2 * well(abs(y - 0.5), 0.35, 0.04) + 40 * max(abs(y[0] - 0.5) - 0.4, 0) ** 2
-        )
-    )
-    assert minimize(problem).F < -1.99
+    assert minimize(copied(lambda y: ((y - 0.77) ** 2).sum(), 2, constraints=outside), x0=[0.1, 0.1]).F < 1e-8
 
 
-def test_a_funnel_of_many_optima_is_followed_to_its_bottom():
-    problem = copied(lambda y: (10 * (y - 0.23) ** 2 - np.cos(50 * (y - 0.23)) / 5).sum(), 3)
-    assert minimize(problem).xu == approx([0.23] * 3, abs=1e-4)
+def test_a_basin_far_from_the_first_is_found():
+    problem = copied(lambda y: np.interp(y[0], [0, 0.55, 0.58, 0.85, 0.9, 1], [0, 0.1, -1, -1, 1, 0.9]))
+    assert minimize(problem, x0=[0.0]).F < -0.99
+
+
+def test_a_basin_beside_the_first_is_found():
+    def F(y):
+        return bowl(y) - 0.2 * np.isclose(np.linalg.norm(y - 0.4), 0.12, atol=0.07) * (y.min() < 0.39)
+
+    assert minimize(copied(F, 3), x0=[0.4] * 3).F < -0.1
+
+
+def test_an_optimum_that_differs_in_one_variable_is_found():
+    def F(y):
+        return bowl(y) + 3 * well(y.max(), 1, 0.01) * (abs(y - 0.4).min() < 1e-3)
+
+    assert minimize(copied(F, 4), solver=Frugal(patience=8)).F < -1
+
+
+def test_a_descent_to_a_far_worse_optimum_is_abandoned():
+    problem = copied(lambda y: min(50 * bowl(y) - 1, ((y - 0.8) ** 4).sum()), 2)
+    result = minimize(problem, x0=[0.4, 0.4])
+    assert approx(-1) == result.F
+    assert result.total_evals < 3000
 
 
 def test_a_valley_of_equal_replies_counts_as_one_minimum():
     leader = Level(lambda x, y: (x[0] - 1) ** 2 + y.sum() ** 2, [(-2, 2)])
     result = minimize(Problem(leader, Level(lambda x, y: np.cosh(y.sum() - x[0]), [(-2, 2)] * 4)))
-    assert approx(0.5, abs=1e-6) == result.F and result.total_evals < 3000
+    assert approx(0.5, abs=1e-6) == result.F and result.total_evals < 1900
 
 
-@pytest.mark.parametrize("reports", [20, 50])
+@pytest.mark.parametrize("reports", [40, 63])
 def test_a_run_that_is_stopped_returns_no_value_owed_to_a_false_answer(reports):
     problem, seen = benchmark("smd4").blind(), []
 
