@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -30,7 +31,11 @@ def command(workdir, capsys):
         status = main(["tracking.enabled=false", "hydra/launcher=basic", *arguments])
         return status, *capsys.readouterr()
 
-    return call
+    root = logging.getLogger()  # which a config may have Hydra set up anew
+    handlers, level = root.handlers[:], root.level
+    yield call
+    root.handlers[:] = handlers
+    root.setLevel(level)
 
 
 @pytest.fixture

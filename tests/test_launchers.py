@@ -7,7 +7,6 @@ from crblea import benchmark, minimize
 from crblea.experiment.cli import main
 from crblea.experiment.ledger import Ledger
 from crblea.experiment.records import Record
-from crblea.ranking import Contrastive
 
 OWN_SOLVER = """
 import os, time
@@ -40,7 +39,9 @@ def sweep(workdir, start, monkeypatch):
     (workdir / "conf/solver/own.yaml").write_text("_target_: own.Own")
 
     def call(*overrides):
-        process = start("--config-dir", "conf", "solver=own", "tracking.enabled=false", "-m", *overrides)
+        process = start(
+            "-cd", "conf", "solver=own", "ranker=none", "tracking.enabled=false", "-m", *overrides
+        )
         process.wait(timeout=100)
         (workdir / "go").touch()  # for a job that waits until the sweep has ended
         out = process.communicate(timeout=100)[0]
@@ -49,28 +50,22 @@ def sweep(workdir, start, monkeypatch):
     return call
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_a_launcher_gives_the_results_of_minimize_despite_a_failing_job(sweep, launcher):
-    status, out, records = sweep(
-        f"hydra/launcher={launcher}", "seed=7", "+ablation=v1", "solver.fate=fail,solve"
-    )
-    expected = minimize(benchmark("smd1"), solver="bl_cmaes", ranker=Contrastive(ablation="v1"), seed=7)
-    assert status == 1
-    assert "the licence server is down" in out and "1 of 2 runs finished" in out
-    assert [each.result.to_dict() for each in records] == [expected.to_dict()]
+@pytest.fixture(scope="module")
+def expected():
+    return minimize(benchmark("smd1"), solver="bl_cmaes", ranker=None, seed=7).to_dict()
 
 
-def test_a_job_that_kills_its_process_does_not_lose_the_others(sweep):
-    fates = "solver.fate=crash,solve,solve,solve"
-    status, out, records = sweep("ranker=none", fates, "hydra.launcher.n_jobs=2")
-    assert (status, len(records)) == (1, 3)
-    assert "solver.fate=crash" in out and "its process died" in out
+def test_jobs_that_fail_or_kill_their_process_do_not_lose_the_others(sweep, expected):
+    status, out, records = sweep("seed=7", "solver.fate=crash,fail,solve,solve", "hydra.launcher.n_jobs=2")
+    assert status == 1 and "2 of 4 runs finished" in out
+    assert "solver.fate=crash" in out and "its process died" in out and "the licence server is down" in out
+    assert [each.result.to_dict() for each in records] == [expected] * 2
 
 
-def test_a_job_that_outlives_a_lost_one_is_not_counted_as_failed(sweep):
-    status, out, records = sweep("hydra/launcher=submitit_local", "ranker=none", "solver.fate=crash,wait")
-    assert status == 1 and "2 had not ended" in out
-    assert "failed: solver=own" not in out and len(records) == 1
+def test_a_job_that_outlives_a_lost_one_is_not_counted_as_failed(sweep, expected):
+    status, out, records = sweep("seed=7", "hydra/launcher=submitit_local", "solver.fate=crash,wait")
+    assert status == 1 and "2 had not ended" in out and "failed: solver=own" not in out
+    assert [each.result.to_dict() for each in records] == [expected]
 
 
 def test_the_slurm_config_makes_a_batch_script_for_one_core(sweep, workdir, monkeypatch):

@@ -30,7 +30,7 @@ __all__ = ["Metric", "Param", "RunTag"]
 
 _SQLITE = "sqlite:///"
 # By default MLflow tries a lost server for minutes a call. These give up within about one.
-_PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+_PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "15"}
 
 
 class Unreachable(ConfigError):
