@@ -7,6 +7,7 @@ from crblea.followers.kinked import Kinked
 from crblea.followers.method import APART, COARSE, FINE, TIE
 from crblea.numerics import Array, guesses
 from crblea.numerics.direct import polish
+from crblea.numerics.funnel import FEWEST, bottoms
 from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
@@ -63,6 +64,10 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
     if len(minima) > 1:
         kinds += [guesses.hops(minima[0].x, count, rng) for _ in range(2)]
         kinds.append(guesses.recombined(np.array([each.x for each in minima[:count]]), count, rng))
+    feasible = [each for each in minima if not each.point.violation]
+    values = np.array([each.value for each in feasible])
+    if np.count_nonzero(np.diff(values) > _SAME_LEVEL) + 1 >= FEWEST:
+        kinds.append(bottoms(np.array([each.x for each in feasible]), values, count, rng))
     kinds = [np.unique(follower.box.snap(kind), axis=0) for kind in kinds]
     kinds = [kept for kind in kinds if len(kept := kind[[_apart(x, minima) for x in kind]])]
     if not kinds:

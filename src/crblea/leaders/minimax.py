@@ -24,6 +24,7 @@ _GOOD = 0.5  # the share of its promised gain for which a step loosens the proxi
 _LOOSER, _FIRMER, _FIRMEST = 4.0, 1.5, 1e3
 _STEPS_A_VARIABLE = 5
 _DRAWS = 4  # of which the best starts a search for a new peak
+_JUMPS = 3  # audits that have moved the follower
 _MOST_CASES = 100
 
 
@@ -44,10 +45,14 @@ class Minimax(Move):
         self._envelope = Envelope(self._free, scout.run.rng)
 
     def jumps(self, here: Position) -> bool:
-        """Whether F is -f here and has several peaks. Otherwise a descent on derivatives is the cheaper."""
+        """Whether the worst case may jump between peaks. If not, a descent on derivatives is the cheaper.
+
+        Where F is not -f itself, the leader has a landscape of its own, and the jumps must have shown.
+        """
         if not (self._applies and self.leader.follower.multimodal):
             return False
-        return abs(abs(here.F) - self._rate() * abs(here.answer.point.objective)) < _INEXACT * abs(here.F)
+        difference = abs(abs(here.F) - self._rate() * abs(here.answer.point.objective))
+        return difference < _INEXACT * abs(here.F) or self.scout.run.refuted >= _JUMPS
 
     def solved(self, end: End) -> bool:
         """Whether the bounds have shown this end to be a local minimum, kinks and all."""

@@ -1,8 +1,9 @@
 """Descents, and which of their ends may be trusted. Only an audited position becomes the elite."""
 
 from crblea.followers.check import THOROUGH, Verdict, audit, beats
-from crblea.followers.method import APART, COARSE, FAR
+from crblea.followers.method import COARSE, FAR
 from crblea.followers.position import Position
+from crblea.leaders.cusp import Cusp
 from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.minimax import Minimax
@@ -24,7 +25,7 @@ class Judge:
         self.run, self.scout, self.leader = run, scout, scout.leader
         self._descent = Descent(self.leader) if descent else None
         self._minimax = Minimax(scout)
-        self._finishers: list[Move] = [Walk(scout, self.settle), Evolution(scout)]
+        self._finishers: list[Move] = [Walk(scout, self.settle), Cusp(scout), Evolution(scout)]
         self._rounds = THOROUGH if audits else 0
         self.elite = first
         self.ends = Ends()
@@ -85,9 +86,7 @@ class Judge:
 
     def _finish(self, end: End) -> Search[End]:
         """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
-        if self._descent and end.status == "stuck":
-            end = yield from self._minimax.improve(end, APART, self._watch)
-        for move in self._finishers[: 1 if self._minimax.solved(end) else None]:
+        for move in self._finishers[:1] if self._minimax.solved(end) else self._finishers:
             before, end = end, (yield from move.improve(end, COARSE if self._descent else FAR, self._watch))
             if end is not before:
                 self._show(end.position)

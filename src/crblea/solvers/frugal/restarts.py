@@ -13,6 +13,7 @@ from crblea.leaders.move import End
 from crblea.numerics import guesses
 from crblea.numerics.searches import Search, together
 from crblea.problem import Array
+from crblea.solvers.frugal.funnel import Funnel
 from crblea.solvers.frugal.judge import Judge
 from crblea.solvers.frugal.starts import kicked
 
@@ -34,6 +35,7 @@ class Restarts:
         self.run, self.patience = judge.run, patience
         self.rng, self.m = judge.run.rng, judge.leader.box.size
         self._tried = [judge.elite.x]
+        self._funnel = Funnel(judge)
         self._rounds = 0
         self._elite: Position | None = None  # of the last round
 
@@ -48,6 +50,7 @@ class Restarts:
             before, hopeful = judge.elite, self._hopeful(fruitless, run.evaluator.spent - since)
             if hopeful:
                 yield from judge.confirm((yield from self._round()))
+                yield from self._funnel.follow()
             else:
                 yield from judge.audit_again()
             if beats(judge.elite, before, _PROGRESS) or beats(before, judge.elite, _PROGRESS):
