@@ -156,6 +156,24 @@ def causes(seeds):
         row(name, f"{repeatability(name, seeds[:5]):.0%}", *cells)
 
 
+def stopping(seeds):
+    """Where gold_mining's evaluations go: into finding its optimum, or into waiting for the stall rule."""
+    header("gold_mining", "Evaluations until F is within 0.1% of its last value", "Stalled", "Budget spent")
+    for label, ranker in [*VARIANTS.items()][:2]:
+        options = {"solver": "tlea_cmaes", "ranker": ranker, "verify": False}
+        results = [minimize(benchmark("gold_mining"), seed=seed, **options) for seed in seeds]
+        reasons = [each.stop_reason for each in results]
+        arrival = np.median([evals_to_arrive(each) for each in results])
+        row(label, f"{arrival:,.0f}", reasons.count("stalled"), reasons.count("upper_budget"))
+
+
+def evals_to_arrive(result):
+    """The evaluations after which the best F stayed within 0.1% of the last."""
+    away = [index for index, step in enumerate(result.history) if abs(step.F / result.F - 1) > 1e-3]
+    step = result.history[max(away, default=-1) + 1]
+    return step.upper_evals + step.lower_evals
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -168,6 +186,7 @@ def main():
     with threadpool_limits(1):
         if args.causes:
             causes(range(args.seeds))
+            stopping(range(args.seeds))
         elif not floors(range(args.seeds)):
             sys.exit("a floor does not hold")
 

@@ -67,7 +67,7 @@ class Ranker:
             require_choice("ablation", self.ablation, ABLATIONS)
 
     def network(self, m: int, n: int) -> "nn.Module":
-        """A module from (k, m) standardised leaders' choices to (k, 1) scores."""
+        """A module from (k, m) leaders' choices, in the pool's `frame`, to (k, 1) scores."""
         from crblea.ranking.networks import QuasiResidual
 
         return QuasiResidual(m, self.branch_units or n, self.hidden_units or m + n)
