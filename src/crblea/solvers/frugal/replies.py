@@ -16,6 +16,7 @@ from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
 from crblea.numerics import Array
+from crblea.numerics.funnel import FEWEST, bottoms
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
 from crblea.solvers.frugal.noisy import NoisySearch
@@ -26,6 +27,7 @@ _FINISHING = 2e-2  # the first steps of a move that takes over where a descent i
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _STOPS = 4  # times the patience for integers, since a stop there takes one visit and a restart many
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
+_BOWLS = 4
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
 
 
@@ -64,10 +66,20 @@ class ReplySearch:
             yield from together(
                 [self._from(far, _WIDE), self._from(kicked(self.elite.x, self.rng), _WIDE / 2)]
             )
+            yield from self._down_the_funnel()
             fruitless = 0 if beats(self.elite, before, _SAME_VALUE) else fruitless + 1
         yield from self.continuous.cells.polish(self.elite)
         run.confirmed = fruitless >= self._rounds() and run.searches > 1 and not self.elite.violation
         return "converged" if fruitless >= self._rounds() else "upper_budget"
+
+    def _down_the_funnel(self) -> Search[None]:
+        """Visit the bottom of a bowl through the ends, and go on from there if it is among the best."""
+        if self.discrete or self.ends.optima < FEWEST:
+            return
+        xu, F = np.array([each.x for each in self.ends]), np.array([each.F for each in self.ends])
+        new = [each for each in bottoms(xu, F, _BOWLS, self.rng) if self.ends.apart(each)]
+        if new and (yield from self.scout.visit(self.scout.region.project(new[0]))).F < np.median(F):
+            yield from self._from(new[0], _NARROW)
 
     def _rounds(self) -> float:
         """How many rounds in a row may find nothing better: the more optima there are, the more."""
