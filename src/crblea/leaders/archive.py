@@ -7,6 +7,10 @@ import numpy as np
 from crblea.followers.position import Position
 from crblea.numerics import Array
 
+_EARLY = 100  # visits, after which they crowd around the optima
+_CLOSE = 0.01
+_STEEPEST, _JUMP = 30, 1e-3  # in spreads: a slope that no continuous F has, and a rise that is no error
+
 
 class Archive:
     """`positions` are those at which the follower had an answer, in order; `xu` and `xl` stack them."""
@@ -32,6 +36,19 @@ class Archive:
     @property
     def xl(self) -> Array:
         return self._z[: len(self.positions), self._m :]
+
+    @property
+    def spread(self) -> float:
+        """How much F has varied, but for its highest values, which may be penalties; at least its unit."""
+        F = [each.F for each in self.positions[:_EARLY]]
+        return max(1.0, float(np.quantile(F, 0.8) - min(F))) if F else 1.0
+
+    def on_cliff(self, here: Position) -> bool:
+        """Whether F jumps, or has no value, at a visit close by."""
+        visits = list(self)
+        distances = abs(np.array([each.x for each in visits]) - here.x).max(axis=1)
+        rises = np.array([np.inf if each.answer.point.violation else each.F - here.F for each in visits])
+        return bool(((distances < _CLOSE) & (rises > self.spread * (_STEEPEST * distances + _JUMP))).any())
 
     def get(self, xu: Array) -> Position | None:
         return self._all.get(xu.tobytes())

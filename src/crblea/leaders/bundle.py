@@ -20,8 +20,6 @@ _LAST_RADIUS = 1e-4
 _NEGLIGIBLE = 1e-7  # a gain in F that is not worth a visit
 _ASIDE = 0.03  # of the radius: how far from a visit, which often lies on a kink, its plane is measured
 _DIFFERENCE = 0.03  # of that distance, so that the differences stay on one side of the kink
-_JUMP = 10  # times the rise that the steepest plane would give: there is a cliff, not a kink
-STEEPEST = 100  # a slope of F, which varies by about 1, that only a jump gives
 _PENALTY = 100  # on the excess of a constraint; above the multipliers of functions that vary by about 1
 _CONCAVITY = 0.1  # a plane measured at distance d is lowered by at least this times d², since F may bend
 
@@ -40,7 +38,7 @@ class Bundle(Move):
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         here, size = start.position, self.scout.region.directions.shape[1]
-        if start.status != "stuck" or here.upper.failed or not size:
+        if start.status != "stuck" or here.upper.failed or self.scout.archive.on_cliff(here):
             return start
         bundle = yield from self._tangent(here, radius)
         while bundle and radius > _LAST_RADIUS:
@@ -51,8 +49,7 @@ class Bundle(Move):
                 return End(here, "abandoned")
             trial = yield from self.scout.visit(xu)
             ratio = (_merit(here) - _merit(trial)) / promised
-            steepest = max(abs(each.gradients[0]).sum() for each in bundle) * abs(xu - here.x).max()
-            if trial.F - here.F > _JUMP * steepest:
+            if trial.upper.failed:
                 break
             if ratio < GOOD:
                 bundle = [*(yield from self._tangent(trial, radius)), *bundle[: 3 * size + 3]]
@@ -63,12 +60,12 @@ class Bundle(Move):
         return End(here, "stuck")
 
     def _tangent(self, at: Position, radius: float) -> Search[list[_Tangent]]:
-        """The plane beside a position; none if there is a cliff."""
+        """The plane beside a position; none if the follower has no answer there."""
         region, aside = self.scout.region, _ASIDE * radius
         x = self._beside(at.x, aside)
         choices = [x, *(region.project(x + _DIFFERENCE * aside * each) for each in region.directions.T)]
         found = yield from together(map(self.scout.visit, choices))
-        if not all(abs(each.F - at.F) < STEEPEST * aside for each in found):
+        if any(each.upper.failed for each in found):
             return []
         xs, values = np.array([each.x for each in found]), np.array([each.upper.columns for each in found])
         slopes = np.linalg.lstsq((xs[1:] - xs[0]) @ region.directions, values[1:] - values[0], rcond=1e-3)[0]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from crblea.leaders.bundle import STEEPEST, Bundle
+from crblea.leaders.bundle import Bundle
 from crblea.leaders.cells import Cells
 from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.joint import restored
@@ -15,7 +15,6 @@ from crblea.leaders.surrogate import Surrogate
 from crblea.numerics.searches import Search
 
 _RIDGE = 0.05  # the first steps along a kink
-_STEP = 1e-3  # the least jump in F that is not put down to the error of a user's solver
 _SMALL = 16  # follower's variables up to which a step on its KKT conditions takes milliseconds
 
 
@@ -47,11 +46,4 @@ class Continuous(Move):
         follower = self.scout.leader.follower
         if end.status == "stuck" and follower.method.differentiable and follower.box.size <= _SMALL:
             end = yield from self._kkt.improve(end, _RIDGE, watch)
-        end = yield from Bundle(self.scout).improve(end, _RIDGE, watch)
-        return end._replace(status="stuck") if end.status == "converged" and self._on_cliff(end) else end
-
-    def _on_cliff(self, end: End) -> bool:
-        """Whether F jumps close by. A model fitted across the jump sees a minimum where there is none."""
-        archive = self.scout.archive
-        near = [archive.positions[index] for index in archive.nearest(end.x, 3 * len(end.x) + 10)]
-        return any(each.F - end.position.F > STEEPEST * abs(each.x - end.x).max() + _STEP for each in near)
+        return (yield from Bundle(self.scout).improve(end, _RIDGE, watch))

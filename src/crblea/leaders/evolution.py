@@ -14,6 +14,7 @@ from crblea.numerics.cma import CMA, population_size
 from crblea.numerics.searches import Search
 
 _SMOOTH_ERROR, _KINKED_ERROR = 1e-12, 1e-7  # in F, by how precisely the follower can be solved
+_WORTH_A_SOLVE = 1e-4  # the least gain in F for which an exact follower is asked again
 _LAST_SPREAD = 1e-8  # below it, F's differences are those of the follower's error
 
 
@@ -35,6 +36,8 @@ class Evolution(Move):
         search = UpperSearch(cma, population_size(box.size), box.size)
         leader = self.scout.leader
         noise = _SMOOTH_ERROR + leader.noise if leader.follower.method.differentiable else _KINKED_ERROR
+        if leader.follower.method.is_global:
+            noise = _WORTH_A_SOLVE
         best, idle = None, 0
         limit = (run.share_spent + 1) / 2  # half of what is left stays for restarts
         while spread > _LAST_SPREAD and idle < 15 + 2 * box.size and run.share_spent < limit:

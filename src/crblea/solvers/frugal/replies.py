@@ -24,6 +24,7 @@ from crblea.solvers.frugal.starts import far_from, kicked
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
 _FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
+_CONTENDS = 0.01  # of F's spread: what that move may be hoped to gain
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _STOPS = 4  # times the patience for integers, since a stop there takes one visit and a restart many
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
@@ -100,11 +101,20 @@ class ReplySearch:
             return
         if self.discrete:
             end = yield from self.discrete.improve(end, radius, self._watch)
-        if end.status == "stuck" and not beats(self.elite, end.position, _SAME_VALUE):
-            end = yield from Evolution(self.scout).improve(
-                end, _FINISHING if self.descent else radius, self._watch
-            )
+        if end.status != "abandoned" and not self._attractor(end.position):
+            end = yield from self._evolve(end, radius)
         self._close(end)
+
+    def _evolve(self, end: End, radius: float) -> Search[End]:
+        """CMA-ES is dear, and so is kept for an end near the best at which no model can be trusted."""
+        archive, here = self.scout.archive, end.position
+        if not self.descent:
+            return (yield from Evolution(self.scout).improve(end, radius, self._watch))
+        if beats(self.elite, here, _CONTENDS * archive.spread) or not (
+            here.violation or archive.on_cliff(here)
+        ):
+            return end
+        return (yield from Evolution(self.scout).improve(End(here, "stuck"), _FINISHING, self._watch))
 
     def _settle(self, start: Position, watch: Watcher, radius: float = _WIDE / 2) -> Search[End]:
         """The continuous variables."""
