@@ -157,14 +157,17 @@ def test_the_check_finds_a_knapsack_that_no_small_change_leads_to():
 
 
 def test_a_toll_is_set_at_the_price_of_the_way_round():
-    detours = np.array([2.0, 3, 1, 4, 5])  # for each of five travellers, whose flows are tolled and then free
-    upper = Level(lambda x, y: x @ y[:5], [(0, 8)] * 5, maximize=True)
+    # Three travellers can take each of two tolled roads. The second half of xl takes the detours.
+    detours = np.array([1.0, 3, 4, 2, 5, 6])
+    upper = Level(lambda x, y: x.repeat(3) @ y[:6], [(0, 7)] * 2, maximize=True)
     lower = Level(
-        lambda x, y: x @ y[:5] + detours @ y[5:], [(0, 1)] * 10, equalities=lambda x, y: y[:5] + y[5:] - 1
+        lambda x, y: x.repeat(3) @ y[:6] + detours @ y[6:],
+        [(0, 1)] * 12,
+        equalities=lambda x, y: y[:6] + y[6:] - 1,
     )
     result = minimize(Problem(upper, lower), solver=Frugal(patience=1))
     assert (result.follower_kind, result.stop_reason, result.lower_gap) == ("linear", "converged", 0)
-    assert_allclose(result.xu, detours, atol=1e-2)
+    assert_allclose(result.xu, [3, 5], atol=1e-2)
 
 
 def test_a_run_goes_on_without_a_model_that_fails_on_the_way():
@@ -174,3 +177,18 @@ def test_a_run_goes_on_without_a_model_that_fails_on_the_way():
     upper = Level(lambda x, y: (y[0] - 0.3) ** 2 + 1, [(0, 9)], integers=[0])
     result = minimize(Problem(upper, Level(f, [(0, 1)])))
     assert result.xu == [3] and result.xl == approx([0.3], abs=1e-5) and result.follower_kind != "quadratic"
+
+
+def test_a_curved_choice_of_two_sites_among_twelve_is_searched_by_swaps():
+    worth = np.random.default_rng(0).random(12)
+    lower = Level(
+        lambda x, y: np.log1p(worth @ y),
+        [(0, 1)] * 12,
+        equalities=lambda x, y: y.sum() - 2,
+        integers=range(12),
+        maximize=True,
+    )
+    follower = (asked := Asked(lower)).follower
+    start = follower.box.snap(np.isin(range(12), worth.argsort()[:2]) * 1.0)
+    answer = asked.evaluator.drive(follower.solve(np.full(3, 0.5), start, FINE))
+    assert set(np.flatnonzero(answer.x > 0.5)) == set(worth.argsort()[-2:])

@@ -1,7 +1,6 @@
 """Local searches that need no derivatives: for kinks, jumps, failures and integers."""
 
 from collections.abc import Callable
-from itertools import permutations
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from crblea.numerics.sqp import Minimum, sqp
 
 _ONLY = np.zeros(1, dtype=np.intp)
 _RIDGE_PRECISION = 1e-6  # after a step that short, the next is lost in rounding
-_MOST_SWAPS = 6  # integer variables up to which trading one for another is tried
+_MOST_SWAPS = 100  # trades of one integer variable for another, above which none is tried
 
 
 class Ranked(Protocol):
@@ -65,11 +64,10 @@ def polish(
 def walk(best: R, steps: Array, settle: Callable[[Array], Search[R]]) -> Search[R]:
     """Move to the best neighbouring whole values while that helps. `settle` solves for the rest."""
     moves = np.diag(steps)[steps > 0]
-    swaps = [a - b for a, b in permutations(moves, 2)] if len(moves) <= _MOST_SWAPS else []
     stride: list[Array] = []
     seen = {_cell(best.x, steps)}
     while len(moves):
-        for group in ([*moves, *-moves, *stride], swaps):
+        for group in ([*moves, *-moves, *stride], _swaps(best.x, moves)):
             fresh = {_cell(x, steps): x for move in group if abs((x := best.x + move) - 0.5).max() <= 0.5}
             found = yield from together(settle(x) for cell, x in fresh.items() if cell not in seen)
             seen.update(fresh)
@@ -81,6 +79,14 @@ def walk(best: R, steps: Array, settle: Callable[[Array], Search[R]]) -> Search[
         stride = [factor * (better.x - best.x) * (steps > 0) for factor in (2, 1)]
         best = better
     return best
+
+
+def _swaps(x: Array, moves: Array) -> list[Array]:
+    """One variable up and another down. Under a constraint on their sum, no other move is feasible."""
+    ups, downs = (np.flatnonzero(abs(x + sign * moves - 0.5).max(axis=1) <= 0.5) for sign in (1, -1))
+    if len(ups) * len(downs) > _MOST_SWAPS:
+        return []
+    return [moves[up] - moves[down] for up in ups for down in downs if up != down]
 
 
 def _cell(x: Array, steps: Array) -> bytes:
