@@ -9,10 +9,12 @@ from crblea import Level, Problem
 from crblea.evaluation.evaluator import Evaluator
 from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA
+from crblea.numerics.compiled import held
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
 from crblea.solvers import BlCmaes, Boc, Motea, Tasks, TleaCmaes, TleaDe, decomposition, tlea_cmaes, tlea_de
+from crblea.solvers.nested import ordering
 from crblea.solvers.nested.shade import Shade, remember
-from crblea.solvers.nested.transfer import blended_while_infeasible, mixing
+from crblea.solvers.nested.transfer import mixing
 from crblea.solvers.nested.variation import breed
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -55,6 +57,11 @@ def test_a_flat_task_converges_after_the_window_and_costs_no_more():
     tasks = tasks_at([0, 1], lambda xu, xl: 0 * xl[..., 0])
     assert BlCmaes().answer(tasks).converged.all()
     assert tasks.run.evaluator.spent == 2 * 7 * (math.ceil(25 / 7) + 1)  # tasks · λ · (W + 1)
+
+
+def test_the_compiled_order_is_numpys_stable_one():
+    objective, violation = np.random.default_rng(0).choice([0, 0, 1, 2, np.inf], (2, 50, 9))
+    assert (ordering.feasible_first(objective, violation) == np.lexsort((objective, violation))).all()
 
 
 # TLEA
@@ -155,7 +162,10 @@ def test_shade_converges_to_a_bound_from_inside():
     ],
 )
 def test_tleas_order_of_infeasible_points(objective, violation, order):
-    assert blended_while_infeasible(np.array(objective, float), np.array(violation, float)).tolist() == order
+    assert (
+        ordering.blended_while_infeasible(np.array(objective, float), np.array(violation, float)).tolist()
+        == order
+    )
 
 
 def test_tlea_blends_only_in_a_problems_own_units():
@@ -222,7 +232,7 @@ def test_survivors_trade_value_against_distance_from_the_centre():
 
 def test_children_stay_in_the_box_and_only_xl_mutates():
     rng, near = np.random.default_rng(0), np.ones((500, 500), dtype=bool)
-    children = breed(np.full((500, 2, 5), 0.99), near, np.zeros(5), np.ones(5), 1, rng)
+    children = breed(np.full((500, 2, 5), 0.99), near, np.zeros(5), np.ones(5), 1, held(rng))
     assert ((children >= 0) & (children <= 1)).all()
     assert (children != 0.99).mean(axis=(0, 1)) == pytest.approx([0, 0.25, 0.25, 0.25, 0.25], abs=0.04)
     assert (children[..., 0] == 0.99).all()
@@ -231,7 +241,9 @@ def test_children_stay_in_the_box_and_only_xl_mutates():
 def test_one_mate_in_five_comes_from_a_task_that_is_no_neighbour():
     side = np.arange(2000) % 2
     parents = np.zeros((2000, 2, 2)) + np.where(side, 0.7, 0.3)[:, None, None]
-    children = breed(parents, side[:, None] == side, np.zeros(2), np.ones(2), 1, np.random.default_rng(0))
+    children = breed(
+        parents, side[:, None] == side, np.zeros(2), np.ones(2), 1, held(np.random.default_rng(0))
+    )
     # Half of those cross xu, and half of these take the child on the mate's side.
     assert (abs(children - parents)[..., 0] > 0.2).mean() == pytest.approx(0.05, abs=0.012)
 

@@ -42,7 +42,10 @@ class Boc(NestedSolver):
 
         for t in range(1, generations + 1):
             parents = population.xl
-            sampler.mean, sampler.cov[:] = parents + _PULL * (parents.mean(axis=0) - parents), cov
+            sampler.mean, sampler.cov[:] = (
+                parents + _PULL * (np.add.reduce(parents) / len(tasks) - parents),
+                cov,
+            )
             children = sampler.ask(1, everyone)
             f, violation = tasks.evaluate(children)
             improved = ~no_worse(population.f, population.violation, f[:, 0], violation[:, 0])

@@ -10,19 +10,26 @@ from crblea.problem import Array
 _NEIGHBOURS = 3
 
 
+@compiled(error_model="numpy")
 def directions(xu: Array, low: Array, high: Array) -> Array:
     """Points of a box, (k, m), as unit vectors, (k, m + 1), whose angles are their scaled coordinates."""
-    angles = np.pi / 2 * (xu - low) / (high - low)
     w = np.ones((len(xu), xu.shape[1] + 1))
-    np.cumprod(np.cos(angles), axis=1, out=w[:, 1:])
-    w[:, :-1] *= np.sin(angles)
+    for i in range(len(xu)):
+        for j in range(xu.shape[1]):
+            angle = math.pi / 2 * (xu[i, j] - low[j]) / (high[j] - low[j])
+            w[i, j + 1] = w[i, j] * math.cos(angle)
+            w[i, j] *= math.sin(angle)
     return w
 
 
+@compiled()
 def squared_distances(centres: Array, w: Array) -> Array:
     """(centres, individuals). Unlike cosines, these still tell apart directions that nearly coincide."""
-    gaps = centres[:, None] - w
-    return np.einsum("ijk,ijk->ij", gaps, gaps)
+    distances = np.zeros((len(centres), len(w)))
+    for i, j in np.ndindex(distances.shape):
+        for k in range(w.shape[1]):
+            distances[i, j] += (centres[i, k] - w[j, k]) ** 2
+    return distances
 
 
 def neighbourhoods(centres: Array) -> Array:
@@ -43,15 +50,18 @@ def choices(task: int, groups: Array, near: Array) -> tuple[Array, float]:
 @compiled()
 def radii(f: Array, violation: Array, elite_f: float, unit: float, tau: float) -> Array:
     """ρ = 1 + √h, where h says how much worse than the task's elite each individual is."""
-    h = (f - elite_f) / unit
-    worst = h[violation == 0].max() if violation.min() == 0 else 0.0
-    h = np.where(violation > 0, worst + violation, h)
+    h, worst = (f - elite_f) / unit, -np.inf  # among the feasible
+    for i in range(len(h)):
+        worst = max(worst, h[i]) if violation[i] == 0 else worst
+    for i in range(len(h)):
+        h[i] = (worst if worst > -np.inf else 0.0) + violation[i] if violation[i] > 0 else h[i]
     least = min(0.0, h.min())
-    if h.max() - least < 1:
-        return 1 + np.sqrt(h - least)
-    a = 1 + 3 * tau
-    s = 1 / (1 + a * np.exp(-h))
-    return 1 + np.sqrt(s - min(s.min(), 1 / (1 + a)))
+    if not h.max() - least < 1:  # a wide spread is squashed
+        a = 1 + 3 * tau
+        for i in range(len(h)):
+            h[i] = 1 / (1 + a * math.exp(-h[i]))
+        least = min(h.min(), 1 / (1 + a))
+    return 1 + np.sqrt(h - least)
 
 
 @compiled()

@@ -8,14 +8,15 @@ import numpy as np
 
 from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA, population_size
-from crblea.population import Answers, Population, Solution, feasible_first
+from crblea.population import Answers, Population, Solution
 from crblea.problem import Array
 from crblea.ranking.rankers import Ranker
 from crblea.ranking.selection import Selector
 from crblea.run import Run
 from crblea.settings import require_count
 from crblea.solvers.base import Solver
-from crblea.solvers.nested.lower_cma import LowerSearches, Ordering
+from crblea.solvers.nested.lower_cma import LowerSearches
+from crblea.solvers.nested.ordering import Ordering, feasible_first
 from crblea.solvers.nested.tasks import Tasks
 
 _FIRST_STEP, _FIRST_STEP_FROM_X0 = 0.3, 0.05  # of the box

@@ -1,17 +1,15 @@
 """One CMA-ES a task, in lock-step, each starting from the upper search's lower block."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from crblea.numerics.cma import population_size
+from crblea.numerics.compiled import compiled
 from crblea.population import Answers
 from crblea.problem import Array
+from crblea.solvers.nested.ordering import Ordering
 from crblea.solvers.nested.tasks import Bests, Tasks
-
-# From objectives and violations to indices along the last axis, best first.
-Ordering = Callable[[Array, Array], Array]
 
 
 class LowerSearches:
@@ -35,13 +33,20 @@ class LowerSearches:
         self.cma.tell(xl, self.order(f, violation), self.size // 2, self._active)
         self.bests.offer(xl, f, violation, self._active, self.t)
 
-        self.bests.converged |= (self.cma.sigma < 1e-2) | (self.cma.sigma > 1e2)
         if self.t > self.window:
             self.bests.converged |= self.bests.settled(self.t, self.t - self.window + 1)
-        self._active = (~self.bests.converged).nonzero()[0]
+        self._active = _going_on(self.bests.converged, self.cma.sigma)
         return len(self._active) > 0 and self.t < self.generations
 
     def finish(self) -> Answers:
         while self.advance():
             pass
         return self.bests.answers()
+
+
+@compiled()
+def _going_on(converged: Array, sigma: Array) -> Array:
+    """The searches that have not converged. One also has once σ has shrunk or grown a hundredfold."""
+    for task in range(len(sigma)):
+        converged[task] |= sigma[task] < 1e-2 or sigma[task] > 1e2
+    return np.nonzero(~converged)[0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crblea.numerics.compiled import held
 from crblea.population import Answers, no_worse
 from crblea.problem import Array
 from crblea.solvers.nested.decomposition import directions, neighbourhoods, squared_distances, survivors
@@ -18,7 +19,7 @@ _FIRST_SAMPLES = 4
 @dataclass(frozen=True)
 class Motea(NestedSolver):
     def answer(self, tasks: Tasks) -> Answers:
-        run, m = tasks.run, tasks.search.m
+        run, m, rng = tasks.run, tasks.search.m, held(tasks.run.rng)
         tau = min(1.0, tasks.search.generation / math.ceil(run.budget.upper / tasks.search.size))
         box = _narrowed_box(tasks, tau)
         low, high = np.r_[box[0], run.lower_box.low], np.r_[box[1], run.lower_box.high]
@@ -36,15 +37,16 @@ class Motea(NestedSolver):
             elites.challenge(pool[representatives, m:], t)
             if t > 5:
                 elites.converged = elites.settled(t, t - 4, slack=10)
-            if elites.converged.all() or t == generations:
+            if np.count_nonzero(elites.converged) == len(tasks) or t == generations:
                 break
 
-            children = breed(pool[pairs], near, low, high, m, run.rng)
-            calm = ~(near & ~elites.converged).any(axis=1)
-            children[calm, 0, :m] = tasks.xu[calm]
+            children = breed(pool.take(pairs, 0), near, low, high, m, rng)
+            if np.count_nonzero(elites.converged):
+                calm = ~(near @ ~elites.converged)  # the task and its neighbours have all converged
+                children[calm, 0, :m] = tasks.xu[calm]
             children, kept = children.reshape(-1, len(low)), pairs.ravel()
             values = run.evaluator.lower(children[:, :m], children[:, m:])
-            pool = np.concatenate([pool[kept], children])
+            pool = np.concatenate([pool.take(kept, 0), children])
             f = np.concatenate([f[kept], values.objective])
             violation = np.concatenate([violation[kept], values.violation])
         return elites.answers()

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from crblea.numerics.compiled import compiled
+from crblea.numerics.compiled import compiled, held
 from crblea.problem import Array
-from crblea.solvers.nested.lower_cma import Ordering
+from crblea.solvers.nested.ordering import Ordering
 from crblea.solvers.nested.tasks import Tasks
 
 _SLOTS = 6
@@ -17,7 +17,7 @@ class Shade:
     """Arrays hold one row a task. The first populations come from the upper search's guess at xl."""
 
     def __init__(self, tasks: Tasks, size: int, order: Ordering) -> None:
-        self.tasks, self.order = tasks, order
+        self.tasks, self.order, self._rng = tasks, order, held(tasks.run.rng)
         self.xl = tasks.searches().ask(size, np.arange(len(tasks)))
         self.f, self.violation = tasks.evaluate(self.xl)
         self.memory = np.full((len(tasks), _SLOTS, 2), 0.5)  # F and CR
@@ -27,8 +27,8 @@ class Shade:
 
     def advance(self, which: Array) -> tuple[Array, Array, Array]:
         """Run one generation of the given tasks; return its trial points, their f and their violation."""
-        box, rng = self.tasks.run.lower_box, self.tasks.run.rng
-        order = self.order(self.f[which], self.violation[which])
+        box, rng = self.tasks.run.lower_box, self._rng
+        order = self.order(self.f.take(which, 0), self.violation.take(which, 0))
         archive = self._archive, self._archived
         trials, rates = _trials(which, self.xl, order, self.memory, *archive, box.low, box.high, rng)
         f, violation = self.tasks.evaluate(trials, which)
@@ -47,10 +47,10 @@ def _trials(
     archived: Array,
     low: Array,
     high: Array,
-    rng: np.random.Generator,
+    held_rng: list[np.random.Generator],
 ) -> tuple[Array, Array]:
     """current-to-pbest/1/bin, and the F and CR behind each trial."""
-    _, size, n = xl.shape
+    (_, size, n), rng = xl.shape, held_rng[0]
     trials, rates = xl[which], np.empty((len(which), size, 2))
     for row, task in enumerate(which):
         for i in range(size):
@@ -87,10 +87,10 @@ def _select(
     violation: Array,
     archive: Array,
     archived: Array,
-    rng: np.random.Generator,
+    held_rng: list[np.random.Generator],
 ) -> Array:
     """Let each trial that is no worse replace its parent, and archive beaten parents. Returns the gains."""
-    gains, capacity = np.zeros(trial_f.shape), archive.shape[1]
+    gains, capacity, rng = np.zeros(trial_f.shape), archive.shape[1], held_rng[0]
     for row, task in enumerate(which):
         for i in range(f.shape[1]):
             new, old = (trial_violation[row, i], trial_f[row, i]), (violation[task, i], f[task, i])

@@ -73,8 +73,9 @@ class Bests:
     def challenge(self, xl: Array, t: int) -> None:
         """Try one point for each task, (tasks, n), except where it is that task's best already."""
         self.trace[t] = self.f
-        if len(new := (xl != self.xl).any(axis=1).nonzero()[0]):
-            self.offer(xl[new, None], *self._tasks.evaluate(xl[new, None], new), new, t)
+        if len(new := _differing(xl, self.xl)):
+            tried = xl.take(new, 0)[:, None]
+            self.offer(tried, *self._tasks.evaluate(tried, new), new, t)
 
     def settled(self, t: int, since: int, slack: float = 1.0) -> Array:
         """Whether b moved from generation `since` to t by under slack·1e-5, or under 1e-4·(|b_1| + |b_t|)."""
@@ -95,6 +96,11 @@ def _keep_best(
                 best_f[task], best_violation[task] = f[row, i], violation[row, i]
                 for j in range(xl.shape[2]):
                     best_xl[task, j] = xl[row, i, j]
+
+
+@compiled()
+def _differing(one: Array, other: Array) -> Array:
+    return np.nonzero((one != other).sum(axis=1))[0]
 
 
 @compiled()

@@ -13,6 +13,7 @@ from crblea.solvers.nested.tasks import Bests, Tasks
 from crblea.solvers.nested.transfer import Tlea, mixing
 
 _WINDOW = 4  # W
+_STEPS = np.array([0.2, 0.4])
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,11 @@ class TleaDe(Tlea):
                 bests.converged |= bests.settled(t, t - _WINDOW + 1)
                 if not len(active := (~bests.converged).nonzero()[0]):
                     break
-                mix = mixing(tasks.xu, bests, t, generations, decay)
-                shade.memory = np.einsum("ij,jkl->ikl", mix, shade.memory)
+                if (mix := mixing(tasks.xu, bests, t, generations, decay)) is not None:
+                    shade.memory = np.einsum("ij,jkl->ikl", mix, shade.memory)
         return bests.answers()
 
 
 def decay(v: Array) -> Array:
     """s = 3, 2 or 1 as the two neighbours' v differ by under 0.2, under 0.4, or more."""
-    return 3.0 - np.digitize(v[:, -1] - v[:, 0], [0.2, 0.4])
+    return 3.0 - _STEPS.searchsorted(v[:, -1] - v[:, 0], side="right")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crblea.population import feasible_first
+from crblea.numerics.compiled import compiled
 from crblea.problem import Array
 from crblea.run import Run
 from crblea.solvers.nested.loop import NestedSolver
-from crblea.solvers.nested.lower_cma import Ordering
+from crblea.solvers.nested.ordering import Ordering, blended_while_infeasible, feasible_first
 from crblea.solvers.nested.tasks import Bests
 
 
@@ -21,44 +21,68 @@ class Tlea(NestedSolver):
         return blended_while_infeasible if run.tolerances.relative else feasible_first
 
 
-def blended_while_infeasible(objective: Array, violation: Array) -> Array:
-    """Feasible first, but the objective counts too in a population that is all far from feasible."""
-    if objective.shape[-1] <= 2 or not violation.all(axis=-1).any():
-        return feasible_first(objective, violation)
-    valid = np.isfinite(violation)
-    size = np.where(valid, abs(objective), 0)
-    far = violation.all(axis=-1) & (size.sum(axis=-1) <= 50 * violation.sum(axis=-1, where=valid))
-    blend = objective / size.max(axis=-1, initial=1, keepdims=True) + violation
-    return feasible_first(objective, np.where(far[..., None], blend, violation))
-
-
-def mixing(xu: Array, bests: Bests, t: int, generations: int, decay: Callable[[Array], Array]) -> Array:
+def mixing(
+    xu: Array, bests: Bests, t: int, generations: int, decay: Callable[[Array], Array]
+) -> Array | None:
     """The weights, (tasks, tasks), with which each task averages all tasks' states after generation t.
 
     A stalled task borrows from those of its two nearest that have converged; the rest keep their own.
-    `decay` gives the exponent s from the scaled distances v.
+    `decay` gives the exponent s from the scaled distances v. Returns None if no task borrows.
     """
-    mix = np.eye(len(xu))
-    stalled = (bests.settled(t, t - 2) & ~bests.converged).nonzero()[0]
-    if not len(stalled) or not bests.converged.any():
-        return mix
-    m, n = xu.shape[1], bests.xl.shape[1]
-    kappa = (1 / (1 + math.log(1.6718 - t / generations)) - 0.6605) * n / m
-    distances = np.logaddexp(_log_distances(xu, stalled), math.log(kappa) + _log_distances(bests.xl, stalled))
-    distances[np.arange(len(stalled)), stalled] = np.inf
-    nearest = distances.argsort(axis=1, kind="stable")[:, : min(2, len(xu) - 1)]
-    distances = np.take_along_axis(distances, nearest, axis=1)
-
-    apart = distances[:, -1] > -np.inf
-    v = np.exp(distances[apart] - distances[apart, -1:])
-    v /= v.sum(axis=1, keepdims=True)
-    weights = (1 + np.tan(np.pi / 2 * v)) ** -decay(v)[:, None]
-    mix[stalled[apart, None], nearest[apart]] = weights * bests.converged[nearest[apart]]
-    return mix / mix.sum(axis=1, keepdims=True)
+    if not np.count_nonzero(bests.converged):
+        return None
+    kappa = (1 / (1 + math.log(1.6718 - t / generations)) - 0.6605) * bests.xl.shape[1] / xu.shape[1]
+    borrowers, nearest, v = _neighbours(xu, bests.xl, bests.settled(t, t - 2), bests.converged, kappa)
+    return _weights(borrowers, nearest, v, decay(v), bests.converged) if len(borrowers) else None
 
 
-def _log_distances(points: Array, rows: Array) -> Array:
+@compiled()
+def _neighbours(
+    xu: Array, xl: Array, stalled: Array, converged: Array, kappa: float
+) -> tuple[Array, Array, Array]:
+    """The tasks that borrow, their two nearest, and the distances v to those, scaled to a sum of 1."""
+    tasks = len(xu)
+    shape, count = (tasks, min(2, tasks - 1)), 0
+    borrowers, nearest, v = np.empty(tasks, np.intp), np.empty(shape, np.intp), np.empty(shape)
+    distances = np.empty(tasks)
+    for task in range(tasks):
+        if converged[task] or not stalled[task]:
+            continue
+        for other in range(tasks):
+            lower = math.log(kappa) + _log_distance(xl[task], xl[other])
+            distances[other] = np.logaddexp(_log_distance(xu[task], xu[other]), lower)
+        distances[task], lends = np.inf, False
+        for place in range(shape[1]):
+            chosen = distances.argmin()
+            nearest[count, place], v[count, place] = chosen, distances[chosen]
+            distances[chosen], lends = np.inf, lends or converged[chosen]
+        farthest = v[count, -1]
+        if lends and farthest > -np.inf:
+            for place in range(shape[1]):
+                v[count, place] = math.exp(v[count, place] - farthest)
+            total = v[count].sum()
+            for place in range(shape[1]):
+                v[count, place] /= total
+            borrowers[count], count = task, count + 1
+    return borrowers[:count], nearest[:count], v[:count]
+
+
+@compiled()
+def _log_distance(one: Array, other: Array) -> float:
     """ln D_k, where D_k(u, v) = (Σ|u - v|^(1/k))^k itself would overflow at large k."""
-    k = points.shape[1]
-    with np.errstate(divide="ignore"):
-        return k * np.log((abs(points[rows, None] - points) ** (1 / k)).sum(axis=2))
+    k, total = len(one), 0.0
+    for i in range(k):
+        total += abs(one[i] - other[i]) ** (1 / k)
+    return k * np.log(total)
+
+
+@compiled()
+def _weights(borrowers: Array, nearest: Array, v: Array, s: Array, converged: Array) -> Array:
+    mix = np.eye(len(converged))
+    for row, task in enumerate(borrowers):
+        for place, other in enumerate(nearest[row]):
+            mix[task, other] = (1 + math.tan(math.pi / 2 * v[row, place])) ** -s[row] * converged[other]
+        total = mix[task].sum()
+        for other in range(len(mix)):
+            mix[task, other] /= total
+    return mix

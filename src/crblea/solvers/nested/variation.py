@@ -10,9 +10,11 @@ _FOREIGN_MATES = 0.2
 
 
 @compiled()
-def breed(parents: Array, near: Array, low: Array, high: Array, m: int, rng: np.random.Generator) -> Array:
+def breed(
+    parents: Array, near: Array, low: Array, high: Array, m: int, held_rng: list[np.random.Generator]
+) -> Array:
     """One child of each parent, (tasks, 2, m + n). Only xl mutates."""
-    children, d = parents.copy(), len(low)
+    children, d, rng = parents.copy(), len(low), held_rng[0]
     for task in range(len(parents)):
         for place in range(2):
             child, mate = children[task, place], _mate(parents, near, task, place, rng)
