@@ -21,7 +21,7 @@ stages:
         - runs/cr_${item}: *kept
 
   runs:
-    foreach: [frugal, frugal_ablations, bl_cmaes_compared, scipy_nested]
+    foreach: [frugal, frugal_ablations, bl_cmaes_compared, scipy_nested, audit, practical]
     do:
       cmd: python -m scripts.study making ${item}
       deps: ["digests/${item}.json"]
@@ -46,15 +46,23 @@ stages:
 
   audit:
     cmd: python -m scripts.study audit
-    deps: [scripts/study, src/crblea/report, results/runs.csv]
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/audit]
     outs:
+      - results/audit.csv: *in_git
       - results/reproduction.md: *in_git
+      - results/reproduction.png: *in_git
+      - results/reproduction.pdf: *in_git
 
   comparison:
     cmd: python -m scripts.study comparison
     deps: [scripts/study, src/crblea/report, digests, runs/bl_cmaes, runs/cr_tlea_cmaes,
            runs/frugal, runs/frugal_ablations, runs/bl_cmaes_compared, runs/scipy_nested]
     outs: [results/comparison: *in_git]
+
+  practical:
+    cmd: python -m scripts.study practical
+    deps: [scripts/study, src/crblea/report, digests, runs/practical]
+    outs: [results/practical: *in_git]
 
   overview:
     cmd: python -m scripts.study overview

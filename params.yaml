@@ -1,8 +1,11 @@
 # What the study runs. docs/study.md explains it.
 
 seeds: 21 # 0 to 20
-scipy_seeds: 3 # for the nested SciPy loop, which is slow
-ablation_seeds: 7
+audit_seeds: 21 # further ones, where a median of 21 runs flips
+ablation_seeds: 3
+large_seeds: 3 # for SMD at 5+5 and 10+10
+practical_seeds: 5
+scipy_seeds: 1 # for the nested SciPy loop, which is slow
 problems: null # how many of each suite; null: all
 overrides: [] # for every run
 probe_evals: 50000 # the cap on the short runs that tell whether the code's behaviour has changed
@@ -11,8 +14,11 @@ probe_evals: 50000 # the cap on the short runs that tell whether the code's beha
 small: false
 small_setting:
   seeds: 2
-  scipy_seeds: 1
+  audit_seeds: 1
   ablation_seeds: 1
+  large_seeds: 1
+  practical_seeds: 1
+  scipy_seeds: 1
   problems: 1
   probe_evals: 2000
   overrides: [max_evals=22000]
@@ -31,6 +37,7 @@ variants:
   v2: [ranker=contrastive, +ablation=v2]
   mlp: [ranker=mlp]
   sliding: [ranker=sliding]
+  ceiling: [ranker=ceiling] # it knows the optimum
 
 # A key of crblea.benchmarks.SUITES, then the overrides that pose its problems.
 suites:
@@ -42,6 +49,11 @@ suites:
   rotated: [rotated, blind=true]
   smd_5: [smd, problem.m=5, problem.n=5]
   smd_10: [smd, problem.m=10, problem.n=10]
+  respond: [practical, blind=true, problem.given=respond]
+  both: [practical, blind=true, problem.given=both]
+  functions: [practical, blind=true, problem.given=functions, max_evals=300000]
+
+suite_seeds: {smd_5: large_seeds, smd_10: large_seeds} # these suites get no more seeds than that
 
 # For each folder under runs/: its solver, and the suites of each variant. No run appears twice.
 runs:
@@ -61,6 +73,17 @@ runs:
   boc: {solver: boc, variants: {base: [smd]}} # a reconstruction
   cr_boc: {solver: boc, variants: {cr: [smd]}}
 
+  # The audit of the paper
+  audit/tlea_cmaes:
+    <<: &further {seeds: audit_seeds, after: seeds, only: [smd6, smd7, smd9, smd11, gold_mining], probe_evals: 10000}
+    solver: tlea_cmaes
+    variants: {base: [smd, applications], cr: [smd, applications]}
+  audit/tlea_de: {<<: *further, solver: tlea_de, variants: &pair {base: [smd], cr: [smd]}}
+  audit/bl_cmaes: {<<: *further, solver: bl_cmaes, variants: *pair}
+  audit/motea: {<<: *further, solver: motea, variants: *pair}
+  audit/boc: {<<: *further, solver: boc, variants: *pair}
+  audit/ceiling: {solver: bl_cmaes, variants: {ceiling: [smd]}}
+
   # The other rankers
   rankers:
     solver: bl_cmaes
@@ -70,6 +93,7 @@ runs:
   frugal:
     solver: frugal
     probe_evals: 4000
+    overrides: [max_evals=400000]
     variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5, smd_10]}
   frugal_ablations:
     solver: frugal
@@ -84,3 +108,11 @@ runs:
     probe_evals: 4000
     seeds: scipy_seeds
     variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5]}
+
+  # The practical problems
+  practical/frugal:
+    <<: &practical {seeds: practical_seeds, probe_evals: 1000}
+    solver: frugal
+    variants: {base: [respond, both, functions]}
+  practical/pycma: {<<: *practical, solver: pycma, variants: {base: [respond]}}
+  practical/de: {<<: *practical, solver: de, variants: {base: [respond]}}

@@ -6,12 +6,12 @@ import gc
 import sys
 from importlib import import_module
 
-STEPS = ["digests", "making", "paper", "tables", "audit", "comparison", "overview"]  # each is a module
+STEPS = ["digests", "making", "paper", "tables", "audit", "comparison", "practical", "overview"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m scripts.study", description=__doc__)
     parser.add_argument("step", choices=STEPS)
-    parser.add_argument("stages", nargs="*", help="for `making`: keys of `runs` in params.yaml")
+    parser.add_argument("stages", nargs="*", help="for `making`: folders under runs/")
     arguments = parser.parse_args()
     # The collector would spend seconds of each stage on the objects of torch and MLflow, at import and exit.
     gc.set_threshold(200_000)

@@ -1,57 +1,105 @@
 """The reproduction page: the paper's claims against our intervals."""
 
-from collections import Counter
 from collections.abc import Iterable
 
 import pandas as pd
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from crblea.report import figures
 from crblea.report.layout import Table, write_page
 from crblea.report.statistics import select
 from crblea.report.wording import number, percent, problem_name, solved_runs
-from scripts.study import claims, published
-from scripts.study.claims import Claim, Estimate
+from scripts.study import claims, published, rows
+from scripts.study.claims import VERDICTS, Claim, Estimate
 from scripts.study.plan import RESULTS, page
 from scripts.study.published import method_name
-from scripts.study.rows import gathered
 
 SMOOTH = ["smd1", "smd2", "smd3", "smd4", "smd5", "smd8"]  # which every solver solves, so costs compare
+_EXACT = SMOOTH[:5]  # where the leader's true value is |xu - xu*|², so that the ceiling ranks without error
+_COLOURS = dict(zip(VERDICTS, [figures.COLOURS[0], figures.COLOURS[1], "0.45"], strict=True))
+_JUDGED = ["Ours (95% interval)", "The paper's", "Inside", "Verdict"]
 
 
 def main() -> None:
-    runs = gathered("audit")
+    runs = rows.gathered("audit")
+    rows.write(runs, RESULTS / "audit.csv")
     saved, accurate = list(claims.saving_claims(runs)), list(claims.accuracy_claims(runs))
-    verdicts = Counter(each.ours.verdict(each.claimed) for each in saved + accurate)
+    figures.save(intervals({"Evaluations saved": saved, "Accuracy": accurate}), RESULTS, "reproduction")
+    verdicts = [each.verdict for each in saved + accurate]
+    cases = [cases_table(select(runs, solver=solver), "base") for solver in published.SOLVERS]
+    cases += [cases_table(select(runs, solver="tlea_cmaes"), rival) for rival in ("v1", "v2")]
     text = page(
         "audit",
         paper=published.PAPER,
         runs=len(runs),
-        verdicts=", ".join(f"{verdicts[each]} {each}" for each in claims.VERDICTS),
-        claims=claims,
+        tested=len(verdicts),
+        verdicts=[verdicts.count(each) for each in VERDICTS],
+        rule=claims,
+        smd=_five_solvers(runs, list(select(runs, suite="smd").problem.unique())),
+        smooth=_five_solvers(runs, SMOOTH),
+        limit=_ceiling(select(runs, problem=_EXACT)),
         saved=claims_table("Evaluations saved: the mean over problems of the fall in the median.", saved),
         accurate=claims_table("Accuracy of the answers, and of the network.", accurate),
+        ceiling=ceiling_table(select(runs, solver="bl_cmaes")),
     )
-    cases = [cases_table(select(runs, solver=solver), "cr", "base") for solver in published.SOLVERS]
     write_page(RESULTS / "reproduction.md", text, *cases)
 
 
+@rc_context(figures.STYLE)
+def intervals(panels: dict[str, list[Claim]]) -> Figure:
+    """Our interval for each claim, beside the paper's figure."""
+    heights = [len(each) for each in panels.values()]
+    figure = Figure(figsize=(8, 1.4 + 0.21 * sum(heights)), layout="constrained")
+    for ax, (title, own) in zip(
+        figure.subplots(len(panels), height_ratios=heights), panels.items(), strict=True
+    ):
+        for place, each in enumerate(own):
+            ax.hlines(place, each.ours.low, each.ours.high, color=_COLOURS[each.verdict], linewidth=2)
+            ax.plot(each.ours.value, place, "o", color=_COLOURS[each.verdict], markersize=4)
+            ax.plot(each.claimed, place, "D", color="black", markersize=4, fillstyle="none")
+        ax.set_yticks(range(len(own)), [each.subject for each in own])
+        ax.set(xlabel=f"{title} (%)", ylim=(len(own) - 0.4, -0.6))
+        ax.set_xlim(left=max(ax.get_xlim()[0], -60))  # one wide interval must not squeeze the others
+        ax.grid(alpha=0.25)
+    keys = [Line2D([], [], color=colour, marker="o", markersize=4) for colour in _COLOURS.values()]
+    keys.append(Line2D([], [], color="black", marker="D", markersize=4, fillstyle="none", linestyle=""))
+    figure.legend(
+        keys, [*(f"Ours: {each}" for each in VERDICTS), "The paper's"], loc="outside upper center", ncols=4
+    )
+    return figure
+
+
 def claims_table(caption: str, tested: Iterable[Claim]) -> Table:
-    rows = [[each.subject, str(each.ours), *_judged(each.ours, each.claimed)] for each in tested]
-    return Table(caption, ["Claim", "Ours (95% interval)", "The paper's", "Inside", "Verdict"], rows)
-
-
-def cases_table(runs: pd.DataFrame, variant: str, rival: str) -> Table:
-    """One solver's saving on each problem, beside what the two variants solve and at what cost."""
-    theirs, rows = claims.published_savings(variant, rival), []
-    for (solver, problem), draws in claims.savings(runs, variant, rival).items():
-        pair, ours = claims.paired(select(runs, problem=problem), variant, rival), Estimate(draws)
-        rows.append([problem_name(problem), str(ours), *_judged(ours, theirs.get((solver, problem)))])
-        rows[-1] += [*map(solved_runs, pair), *(number(evals_to_success(each)) for each in pair)]
     return Table(
-        f"What {method_name(solver, variant)} saves against {method_name(solver, rival)}.",
-        ["Problem", "Ours (95% interval)", "The paper's", "Inside", "Verdict", *[variant, rival] * 2],
-        rows,
+        caption, ["Claim", *_JUDGED], [[each.subject, *_judged(each.ours, each.claimed)] for each in tested]
+    )
+
+
+def cases_table(runs: pd.DataFrame, rival: str) -> Table:
+    """One solver's saving on each problem, beside what the two variants solve and at what cost."""
+    theirs, lines = claims.published_savings("cr", rival), []
+    for (solver, problem), draws in claims.savings(runs, "cr", rival).items():
+        pair = claims.paired(select(runs, problem=problem), "cr", rival)
+        lines.append([problem_name(problem), *_judged(Estimate(draws), theirs[solver, problem])])
+        lines[-1] += [*map(solved_runs, pair), *(number(evals_to_success(each)) for each in pair)]
+    return Table(
+        f"What {method_name(solver, 'cr')} saves against {method_name(solver, rival)}.",
+        ["Problem", *_JUDGED, *["CR", rival] * 2],
+        lines,
         groups=[*[""] * 5, *["Solved"] * 2, *["Evals to success"] * 2],
     )
+
+
+def ceiling_table(runs: pd.DataFrame) -> Table:
+    lines = [
+        [problem_name(problem), *_ceiling(own).values()]
+        for problem, own in runs.groupby("problem", sort=False)
+        if "ceiling" in own.variant.values
+    ]
+    columns = ["Problem", "The ceiling, which knows the optimum", "Our network", "The paper's network"]
+    return Table("Evaluations saved on BL-CMA-ES, with 95% intervals.", columns, lines)
 
 
 def evals_to_success(runs: pd.DataFrame) -> float:
@@ -59,7 +107,18 @@ def evals_to_success(runs: pd.DataFrame) -> float:
     return runs.total_evals.sum() / (runs.solved.sum() or float("nan"))
 
 
-def _judged(ours: Estimate, claimed: float | None) -> list[str]:
-    if pd.isna(claimed):
-        return [""] * 3
-    return [percent(claimed), "yes" if ours.holds(claimed) else "no", ours.verdict(claimed)]
+def _five_solvers(runs: pd.DataFrame, problems: list[str]) -> dict[str, str]:
+    """The mean saving over these problems and every solver."""
+    ours = claims.savings(select(runs, problem=problems), "cr")
+    theirs = claims.published_savings("cr", "base")[list(ours)]
+    return {"ours": str(Estimate(ours.mean(axis=1))), "paper": percent(theirs.mean())}
+
+
+def _ceiling(runs: pd.DataFrame) -> dict[str, str]:
+    runs = select(runs, solver="bl_cmaes")
+    ceiling = str(Estimate(claims.savings(runs, "ceiling").mean(axis=1)))
+    return {"ceiling": ceiling} | _five_solvers(runs, list(runs.problem.unique()))
+
+
+def _judged(ours: Estimate, claimed: float) -> list[str]:
+    return [str(ours), percent(claimed), "yes" if ours.holds(claimed) else "no", ours.verdict(claimed)]

@@ -45,6 +45,10 @@ class Claim(NamedTuple):
     claimed: float
     ours: Estimate
 
+    @property
+    def verdict(self) -> str:
+        return self.ours.verdict(self.claimed)
+
 
 def saving_claims(runs: pd.DataFrame) -> Iterator[Claim]:
     """Each is a mean over the cases that the paper averages, of those that were run."""

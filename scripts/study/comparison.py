@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from crblea.report import figures
 from crblea.report.layout import Table, write_page
-from crblea.report.statistics import geometric_mean, marks, median_evals, select
+from crblea.report.statistics import ACCURACIES, geometric_mean, marks, median_evals, select
 from crblea.report.sweep import sweep_table
 from crblea.report.wording import number, problem_name, solved_runs, times
 from scripts.study import published, rows
@@ -18,9 +19,10 @@ SUITES = {
     "rotated": "SMD1-8 shifted and rotated, blind",
     "tp": "TP, the paper's protocol",
     "checked_applications": "Applications, answers checked",
-    "smd_5": "SMD at 5+5, the paper's protocol",
-    "smd_10": "SMD at 10+10, the paper's protocol",
+    "smd_5": "SMD1-11 at 5+5, the paper's protocol",
+    "smd_10": "SMD1-11 at 10+10, the paper's protocol",
 }
+_LARGE = {"smd_5": "SMD12 at 5+5", "smd_10": "SMD12 at 10+10"}
 PLOTTED = ["smd", "literature", "rotated"]
 METHODS = {
     ("frugal", "base"): "frugal",
@@ -38,6 +40,8 @@ def main() -> None:
         select(runs, solver=solver, variant=variant).assign(label=label)
         for (solver, variant), label in METHODS.items()
     )
+    apart = compared.suite.isin(_LARGE) & (compared.problem == "SMD12")
+    smd12, compared = compared[apart], compared[~apart]
     ablated = select(runs[runs.variant != "base"], solver="frugal")
     ablated = select(runs, solver="frugal", seed=list(ablated.seed), suite=list(ablated.suite))
     figures.save(figures.solved_share(_by_suite(select(compared, suite=PLOTTED))), folder, "solved")
@@ -46,7 +50,7 @@ def main() -> None:
     suites = [f"## {title}\n\n{sweep_table(own, 'frugal')}" for title, own in _by_suite(compared).items()]
     ablations = _overview(ablated.assign(label=ablated.variant.replace("base", "frugal")))
     opening = page("comparison", overview=overview, losses=_losses(compared), ablations=ablations)
-    write_page(folder / "README.md", opening, *suites)
+    write_page(folder / "README.md", opening, *suites, *_smd12(smd12))
 
 
 def published_evals(solver: str, variant: str) -> pd.Series:
@@ -61,6 +65,13 @@ def cost_ratio(theirs: pd.Series, ours: pd.Series) -> float:
 
 def _by_suite(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {title: own for suite, title in SUITES.items() if len(own := select(runs, suite=suite))}
+
+
+def _smd12(runs: pd.DataFrame) -> list[str | Table]:
+    """Its listed optimum is not the best at the larger sizes, so F stands in place of the accuracies."""
+    unknown = dict.fromkeys(["optimum", "solved", *ACCURACIES], np.nan)
+    runs = runs.assign(problem=runs.suite.map(_LARGE), **unknown)
+    return [page("smd12"), sweep_table(runs, "frugal")] if len(runs) else []
 
 
 def _overview(compared: pd.DataFrame) -> Table:

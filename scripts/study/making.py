@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 from filelock import FileLock
+from hydra.utils import get_object
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from crblea.experiment import job
-from crblea.experiment.configs import Config, compose
+from crblea import Level
+from crblea.benchmarks.practical import case
+from crblea.experiment.configs import Config
+from crblea.experiment.job import ConfigError, Job
+from crblea.experiment.records import Record
+from scripts.study import peers
 from scripts.study.plan import RUNS, Batch, digested
 
 _FEW = 16  # tasks, which take less time than worker processes take to start
@@ -19,21 +25,42 @@ _FEW = 16  # tasks, which take less time than worker processes take to start
 
 def main(*stages: str) -> None:
     """Raises ValueError, after the other runs, if some fail."""
+    failures = []
     with FileLock(f".dvc/tmp/{stages[0]}.lock"):  # a stage goes on if only DVC itself was killed
-        tasks = (task for stage in stages for task in _pending(stage))
-        failures = list(filter(None, in_parallel(_make, tasks, stages[0])))
+        for made in in_parallel(_make, chain.from_iterable(map(_pending, stages)), stages[0]):
+            if isinstance(made, str):
+                failures.append(made)
+            elif made.config["tracking"]["enabled"]:
+                from crblea.experiment.tracking import TrackedRun  # slow to import, so no worker does
+
+                TrackedRun(made.labels, made.config, made.provenance, unattended=True).summarise(made)
     if failures:
         raise ValueError("\n".join([f"{len(failures)} runs failed; the others are kept", *failures[:5]]))
 
 
-def in_parallel(function: Callable[..., Any], tasks: Iterable[tuple], title: str) -> list[Any]:
+def run(config: Config) -> Record:
+    """One run. Where it calls `respond`, its provenance says at which call it first tried a solving xu."""
+    if (target := config["solver"]["_target_"]).startswith(peers.__name__):
+        return peers.run(get_object(target), config)
+    job = Job.of(config)
+    if job.posed.respond is None:
+        return job.solve()
+    watch, lower = peers.Watch(case(job.problem.name)), job.posed.lower
+    posed = replace(job.posed, lower=replace(lower, respond=watch) if isinstance(lower, Level) else watch)
+    record = replace(job, posed=posed).solve()
+    return replace(record, provenance=record.provenance | {"solves_to_reach": watch.reached})
+
+
+def in_parallel(function: Callable[..., Any], tasks: Iterable[tuple], title: str) -> Iterator[Any]:
+    """The function's value for each task's arguments, in order."""
     tasks = iter(tasks)
     if len(first := list(islice(tasks, _FEW + 1))) <= _FEW:
-        return [function(*task) for task in first]
+        yield from (function(*task) for task in first)
+        return
     pool = ProcessPoolExecutor(cpu_count(), initializer=threadpool_limits, initargs=(1,))
     try:
         futures = [pool.submit(function, *task) for task in chain(first, tasks)]
-        return [each.result() for each in tqdm(futures, title, disable=None)]
+        yield from (each.result() for each in tqdm(futures, title, disable=None))
     except BrokenExecutor:
         raise ValueError("a worker process died; the finished runs are kept") from None
     finally:
@@ -46,16 +73,17 @@ def _pending(stage: str) -> Iterator[tuple[Batch, Config]]:
         draft.unlink()
     lacking = [(each, [seed for seed in each.seeds if not each.has(seed)]) for each in digested(stage)]
     print(f"{stage}: {sum(len(seeds) for _, seeds in lacking)} runs to make", flush=True)
-    for batch, seeds in lacking:
-        config = compose(batch.overrides) if seeds else {}  # as slow as a small run, so the seeds share it
-        yield from ((batch, config | {"seed": seed}) for seed in seeds)
+    yield from ((batch, batch.config(seed=seed)) for batch, seeds in lacking for seed in seeds)
 
 
-def _make(batch: Batch, config: Config) -> str | None:
-    """Run and save; or say why the run failed."""
+def _make(batch: Batch, config: Config) -> Record | str:
+    """Run and save. Returns what is logged of the record, or says why the run failed."""
     try:
-        return batch.save(job.run(config, tags={"stage": batch.stage, "suite": batch.suite}))
-    except job.ConfigError:
+        batch.save(record := run(config))
+    except ConfigError:
         raise
     except Exception as error:
-        return f"python -m crblea {' '.join(batch.overrides)} seed={config['seed']}: {error!r}"
+        return f"{' '.join(batch.overrides)} seed={config['seed']}: {error!r}"
+    place = {"stage": batch.stage, "suite": batch.suite, "path": batch.path(record.seed).as_posix()}
+    brief = replace(record.result, history=(), trainings=(), scorer=None)
+    return replace(record, result=brief, provenance=record.provenance | place)

@@ -53,7 +53,7 @@ def rankers_table(runs: pd.DataFrame) -> Table:
 
 
 def headlines(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """For `dvc metrics show`. frugal is set against the paper's CR-TLEA-CMA-ES on SMD, else our BL-CMA-ES."""
+    """For `dvc metrics show`. frugal is set against the paper's CR-BOC on SMD, and else our BL-CMA-ES."""
     smd, frugal = select(runs, suite="smd"), {}
     ranked = savings(smd, "cr").iloc[0]
     saved = {solver + "_reconstruction" * (solver == "boc"): ranked[solver].mean() for solver in SOLVERS}
@@ -63,7 +63,7 @@ def headlines(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
         ours, rival = (
             select(runs, solver=each, suite=suite, variant="base") for each in ("frugal", "bl_cmaes")
         )
-        theirs = published_evals("tlea_cmaes", "cr") if suite == "smd" else median_evals(rival)
+        theirs = published_evals("boc", "cr") if suite == "smd" else median_evals(rival)
         frugal[f"{suite}_times_fewer"] = cost_ratio(theirs, median_evals(ours))
         frugal[f"{suite}_solved_percent"] = 100 * ours.solved.mean()
     return {

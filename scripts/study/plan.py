@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -12,6 +13,7 @@ from urllib.parse import quote
 import yaml
 
 from crblea.benchmarks import SUITES
+from crblea.experiment.configs import Config, compose
 from crblea.experiment.records import Record
 from crblea.files import write_atomically
 from crblea.settings import require_choice, require_count, require_flags
@@ -31,6 +33,9 @@ class Batch:
     overrides: list[str]
     seeds: list[int]
     digest: str = ""
+
+    def config(self, **changes: object) -> Config:
+        return _composed(*self.overrides) | changes
 
     def path(self, seed: int) -> Path:
         variant = quote(self.variant, safe=" ").replace(".", "%2E")
@@ -76,25 +81,39 @@ def read_params() -> dict[str, Any]:
 
 
 def planned(stage: str, params: dict[str, Any]) -> Iterator[Batch]:
-    """A stage's batches as `params.yaml` describes them, with no digest yet."""
+    """The batches of an entry of `runs` in `params.yaml`, with no digest yet."""
     entry = params["runs"][stage]
-    counted_by = entry.get("seeds", "seeds")
-    require_count(counted_by, params[counted_by])
     require_count("problems", params["problems"], optional=True)
-    seeds, limits = list(range(params[counted_by])), _overrides("overrides", params["overrides"])
+    limits = _overrides(stage, entry.get("overrides", [])) + _overrides("overrides", params["overrides"])
     for variant, changes, suites in _variants(entry, params):
         for suite in suites:
             require_choice("suite", suite, params["suites"])
             source, *posed = params["suites"][suite]
             require_choice("benchmark suite", source, SUITES)
-            for problem in SUITES[source][: params["problems"]]:
+            problems = [each for each in SUITES[source] if each in entry.get("only", [each])]
+            for problem in problems[: params["problems"]]:
                 overrides = [f"problem={problem}", f"solver={entry['solver']}", *changes, *posed, *limits]
-                yield Batch(stage, variant, suite, problem, overrides, seeds)
+                yield Batch(stage, variant, suite, problem, overrides, _seeds(entry, suite, params))
 
 
 def digested(stage: str) -> list[Batch]:
     """A stage's batches as the stage `digests` left them."""
     return [Batch(**each) for each in json.loads((DIGESTS / f"{stage}.json").read_bytes())]
+
+
+@cache
+def _composed(*overrides: str) -> Config:
+    """Composing takes as long as a small run, so the seeds share it."""
+    return compose(overrides, config_dir=Path(__file__).with_name("conf"))
+
+
+def _seeds(entry: dict[str, Any], suite: str, params: dict[str, Any]) -> list[int]:
+    """As many as both the entry and the suite allow: from 0, or else `after` those of another count."""
+    names = entry.get("seeds", "seeds"), params["suite_seeds"].get(suite)
+    for name in filter(None, names):
+        require_count(name, params[name])
+    first = params[entry["after"]] if "after" in entry else 0
+    return list(range(first, first + min(params[name] for name in filter(None, names))))
 
 
 def _variants(entry: dict[str, Any], params: dict[str, Any]) -> Iterator[tuple[str, list[str], list[str]]]:

@@ -18,6 +18,10 @@ OPTIMUM_TOLERANCE = 1e-6
 _SOLVES_A_VARIABLE, _MOST_SOLVES = 400, 4000  # the default budget with `respond`
 
 
+def default_solves(m: int) -> int:
+    return min(_SOLVES_A_VARIABLE * m, _MOST_SOLVES)
+
+
 class Stop(Exception):
     """Ends a run from outside its solver; the argument is the stop reason."""
 
@@ -79,7 +83,7 @@ class Run:
         self.evaluator = evaluator
         self.upper_box, self.lower_box = evaluator.upper_box, evaluator.lower_box
         self.budget = problem.budget or Budget.for_size(self.upper_box.size + self.lower_box.size)
-        usual = min(_SOLVES_A_VARIABLE * self.upper_box.size, _MOST_SOLVES)
+        usual = default_solves(self.upper_box.size)
         self.solve_budget = max_solves or (problem.budget.upper if problem.budget else usual)
         self.tolerances = tolerances
         self.rng = np.random.default_rng(seed)

@@ -1,6 +1,6 @@
 """Evaluations in the user's units: served by the checkpoint or the workers, counted, and of steady width."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 
 import numpy as np
@@ -62,16 +62,16 @@ class Dispatcher(Meter):
 
     def stacked(self, name: str, batches: list[Outputs]) -> Outputs:
         """The batches as one. A lone None or NaN stands for any number of failed constraints."""
-        if len(batches) == 1 and not batches[0].constraints.shape[1] + batches[0].equalities.shape[1]:
+        if len(batches) == 1 and 1 not in (batches[0].constraints.shape[1], batches[0].equalities.shape[1]):
             return batches[0]
 
         def aligned(role: str, parts: tuple[Array, ...]) -> Array:
             width = self._widths.get((self._workers.callers[name].name, role), parts[0].shape[1])
-            return np.concatenate([p if p.shape[1] == width else np.repeat(p, width, axis=1) for p in parts])
+            return _joined([p if p.shape[1] == width else np.repeat(p, width, axis=1) for p in parts])
 
         objective, constraints, equalities = zip(*batches, strict=True)
         return Outputs(
-            np.concatenate(objective), aligned("constraints", constraints), aligned("equalities", equalities)
+            _joined(objective), aligned("constraints", constraints), aligned("equalities", equalities)
         )
 
     def nothing(self, name: str) -> Outputs:
@@ -97,3 +97,7 @@ class Dispatcher(Meter):
             what = f"{role} returned {before} values a point, then {width}"
             raise UnusableReturn(name, xu, xl, what, caller.names)
         return returned
+
+
+def _joined(parts: Sequence[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -79,6 +79,16 @@ class TrackedRun:
         if self.fault:
             write_atomically(folder / UNLOGGED_FILE, self.fault.encode())
 
+    def summarise(self, record: Record) -> None:
+        """End as FINISHED with no files, which take most of the time of logging."""
+        if not self.fault:
+            values = {name: getattr(record.result, name) for name in _RESULT_TAGS}
+            tags = [RunTag(name, str(value)) for name, value in values.items() if value is not None]
+            metrics = list(_metrics(record.result, record.optimum, record.metrics))
+            with self._surviving():
+                self._client.log_batch(self._id, metrics, tags=tags)
+                self._client.set_terminated(self._id)
+
     def _gather(self, artifacts: Path, folder: Path, result: Result | None, optimum: float | None) -> None:
         (artifacts / "config.yaml").write_bytes(yaml.safe_dump(self._config, sort_keys=False).encode())
         for name in ARTIFACTS:

@@ -2,13 +2,14 @@
 
 import argparse
 import sys
-from pathlib import Path
+
+from crblea.files import as_path
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m crblea.report", description=__doc__)
-    parser.add_argument("folders", nargs="+", type=Path, help="sweep folders, such as multirun/DATE/TIME")
-    parser.add_argument("--out", type=Path, help="where to write; by default report/ in the first folder")
+    parser.add_argument("folders", nargs="+", type=as_path, help="sweep folders, such as multirun/DATE/TIME")
+    parser.add_argument("--out", type=as_path, help="where to write; by default report/ in the first folder")
     parser.add_argument("--baseline", help="the setting to test the others against, as the table names it")
     arguments = parser.parse_args(argv)
     out = arguments.out or arguments.folders[0] / "report"

@@ -19,7 +19,7 @@ from crblea.report.wording import problem_name
 # Okabe and Ito's colours and distinct dashes, which survive colour blindness and grey print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _DASHES = ["-", "--", "-.", ":"]
-_EVALUATIONS = "Evaluations, both levels"
+EVALUATIONS, SOLVES = "Evaluations, both levels", "Calls of respond"
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -45,7 +45,7 @@ def progress_at(runs: pd.DataFrame, evaluations: np.ndarray) -> np.ndarray:
     """
     curves = []
     for history, optimum, sign in zip(runs.history, runs.optimum, runs.sign_F, strict=True):
-        spent, F = history.T
+        spent, F = history.T[:2]
         values, worst = (F, sign) if pd.isna(optimum) else (np.maximum(abs(F - optimum), ACCURACY_FLOOR), 1)
         values = np.r_[np.nan, values][np.searchsorted(spent, evaluations, side="right")]
         curves.append(np.where(np.isnan(values), worst * np.inf, values))
@@ -53,10 +53,10 @@ def progress_at(runs: pd.DataFrame, evaluations: np.ndarray) -> np.ndarray:
 
 
 @rc_context(STYLE)
-def convergence(runs: pd.DataFrame) -> Figure:
+def convergence(runs: pd.DataFrame, cost: str = EVALUATIONS) -> Figure:
     """Figure 3: the median run and the band between the quartiles, one panel a problem."""
     problems = runs.groupby("problem", sort=False)
-    figure, axes, styles = _panels(len(problems), 4, (2.4, 1.9), runs)
+    figure, axes, styles = _panels(len(problems), 4, (2.4, 1.9), runs, cost)
     for ax, (problem, group) in zip(axes, problems, strict=True):
         grid = np.linspace(0, 1.15 * group.groupby("label").total_evals.median().max(), 300)
         for label, own in group.groupby("label", sort=False):
@@ -75,29 +75,31 @@ def convergence(runs: pd.DataFrame) -> Figure:
 
 
 @rc_context(STYLE)
-def solved_share(panels: Mapping[str, pd.DataFrame], columns: int = 3) -> Figure:
+def solved_share(
+    panels: Mapping[str, pd.DataFrame], cost: str = EVALUATIONS, share: str = "Runs solved"
+) -> Figure:
     """The share of runs that had stopped, solved, within so many evaluations."""
     everything = pd.concat(panels.values())
-    figure, axes, styles = _panels(len(panels), columns, (3.2, 2.7), everything)
+    figure, axes, styles = _panels(len(panels), 3, (3.2, 2.7), everything, cost)
     limits = everything.total_evals.min() / 1.3, everything.total_evals.max() * 1.3
     span = limits[1] / limits[0]
     ticks = (1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 3) if span < 300 else (1,)
     for ax, (title, runs) in zip(axes, panels.items(), strict=True):
         for label, own in runs.groupby("label", sort=False):
             spent = np.r_[limits[0], np.sort(own.total_evals[own.solved == 1])]
-            share = np.arange(len(spent)) / len(own)
-            ax.step(np.r_[spent, limits[1]], np.r_[share, share[-1]], where="post", **styles[label])
+            done = np.arange(len(spent)) / len(own)
+            ax.step(np.r_[spent, limits[1]], np.r_[done, done[-1]], where="post", **styles[label])
         ax.set(title=_plain(title), xscale="log", xlim=limits, ylim=(0, 1.02))
         ax.xaxis.set_major_locator(LogLocator(subs=ticks))
         ax.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel("Runs solved")
+            ax.set_ylabel(share)
     return figure
 
 
 def _panels(
-    count: int, columns: int, size: tuple[float, float], runs: pd.DataFrame
+    count: int, columns: int, size: tuple[float, float], runs: pd.DataFrame, cost: str
 ) -> tuple[Figure, list[Axes], dict[str, dict]]:
     """A grid of axes under one legend, and the line style of each label."""
     columns = min(count, columns)
@@ -115,7 +117,7 @@ def _panels(
         ax.grid(alpha=0.25)
     handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
     figure.legend(handles, map(_plain, styles), loc="outside upper center", ncols=across)
-    figure.supxlabel(_EVALUATIONS, fontsize="medium")
+    figure.supxlabel(cost, fontsize="medium")
     return figure, axes, styles
 
 

@@ -11,17 +11,22 @@ from crblea.report.statistics import ACCURACIES, ACCURACY_FLOOR, MEASURES, VALUE
 
 
 def row(record: Record) -> dict[str, Any]:
+    history = record.result.history
     accuracies = [each.accuracy for each in record.result.trainings if each.accuracy is not None]
     return {
         "problem": record.problem,
         "solver": record.solver,
         "seed": record.seed,
-        **{name: record.metrics[name] for name in (*MEASURES, "solved")},
+        **{name: record.metrics.get(name) for name in (*MEASURES, "solved")},
+        "lower_solves": record.result.lower_solves,  # which records of version 1 have only there
         **{f"sign_{name}": -1 if name in record.maximized else 1 for name in VALUES},
         "feasible": record.result.feasible,
+        "stop_reason": record.result.stop_reason,
         "optimum": record.optimum,
         "model_accuracy": np.mean(accuracies) if accuracies else None,
-        "history": np.array([(step.total_evals, step.F) for step in record.result.history]).reshape(-1, 2),
+        "history": np.array([(step.total_evals, step.F, step.lower_evals) for step in history]).reshape(
+            -1, 3
+        ),
     }
 
 

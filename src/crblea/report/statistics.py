@@ -13,7 +13,8 @@ SIGNIFICANCE = 0.05
 ACCURACIES = ["acc_upper", "acc_lower"]
 COSTS = ["upper_evals", "lower_evals", "total_evals"]
 VALUES = ["F", "f"]
-MEASURES = ACCURACIES + COSTS + VALUES
+SOLVES = ["lower_solves"]  # calls of `respond`
+MEASURES = ACCURACIES + COSTS + SOLVES + VALUES
 
 
 def rank_sum(ours: Iterable[float], theirs: Iterable[float]) -> str:

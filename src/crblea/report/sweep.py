@@ -13,7 +13,17 @@ from crblea.experiment.records import FILE_NAME, Record, solver_title
 from crblea.report import figures
 from crblea.report.layout import Table
 from crblea.report.runs import frame, row
-from crblea.report.statistics import ACCURACIES, COSTS, VALUES, describe, marks, saving, select
+from crblea.report.statistics import (
+    ACCURACIES,
+    COSTS,
+    MEASURES,
+    SOLVES,
+    VALUES,
+    describe,
+    marks,
+    saving,
+    select,
+)
 from crblea.report.wording import HEADINGS, MISSING, marked_medians, out_of, percent, problem_name, tally
 from crblea.settings import require_choice
 
@@ -49,6 +59,9 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
     labels.sort(key=lambda label: label != baseline)
     known = runs.optimum.notna()
     measures = ACCURACIES * bool(known.any()) + VALUES * (not known.all()) + COSTS
+    measures = [each for each in measures if runs[each].notna().any()] + SOLVES * bool(
+        runs.lower_solves.any()
+    )
     counts = ["solved"] * bool(runs.solved.notna().any()) + ["feasible"]
 
     rows, compared = [], []
@@ -72,30 +85,36 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
         rows,
         footer=footer,
         note="The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
-        f"worse than {baseline} (rank-sum test, 0.05, which needs about four seeds to tell any difference).",
+        f"worse than {baseline} (rank-sum test, 0.05, which needs about four seeds to tell any difference)."
+        + " With respond, the saving is in its calls."
+        * bool(runs.lower_solves.any()),
         text_columns=2,
     )
 
 
 def write(runs: pd.DataFrame, table: Table, folder: Path) -> None:
     table.write(folder, "table")
-    figures.save(figures.convergence(runs), folder, "convergence")
-    judged = runs.dropna(subset="solved")
-    if len(judged):
-        figures.save(figures.solved_share({"Problems with a known optimum": judged}), folder, "solved")
+    cost = figures.EVALUATIONS
+    if (runs.lower_solves == runs.lower_evals).all():  # beside those calls, the leader's functions are cheap
+        by_solves = [history[:, ::-1] for history in runs.history]
+        runs, cost = runs.assign(total_evals=runs.lower_solves, history=by_solves), figures.SOLVES
+    figures.save(figures.convergence(runs, cost), folder, "convergence")
+    if len(judged := runs.dropna(subset="solved")):
+        figures.save(figures.solved_share({"Problems with a known optimum": judged}, cost), folder, "solved")
 
 
 def _against(runs: pd.DataFrame, labels: list[str], baseline: str) -> pd.DataFrame:
     """One problem's summary by setting."""
     base, rows = select(runs, label=baseline), []
+    cost = "lower_solves" if runs.lower_solves.all() else "total_evals"
     for label in labels:
         if len(own := select(runs, label=label)):
             rows.append({"label": label} | describe(own))
             if label != baseline and len(base):
                 rows[-1] |= marks(own, base)
-                rows[-1]["saving_percent"] = saving(own.total_evals.median(), base.total_evals.median())
+                rows[-1]["saving_percent"] = saving(own[cost].median(), base[cost].median())
     summary = pd.DataFrame(rows)
-    compared = ["saving_percent", *(f"mark_{measure}" for measure in ACCURACIES + VALUES + COSTS)]
+    compared = ["saving_percent", *(f"mark_{measure}" for measure in MEASURES)]
     return summary.reindex(columns=summary.columns.union(compared))
 
 

@@ -15,6 +15,7 @@ HEADINGS = {
     "upper_evals": "Upper evals",
     "lower_evals": "Lower evals",
     "total_evals": "Total evals",
+    "lower_solves": "Calls of respond",
     "solved": "Solved",
     "feasible": "Feasible",
 }

@@ -11,7 +11,7 @@ from crblea.problem import Array, Level, Optimum, Problem
 
 GIVEN = ("respond", "both", "functions")
 
-_FEASIBLE = 1e-6
+FEASIBLE = 1e-6
 _SOLVED, _SOLVED_UNDER_NOISE = 1e-3, 1e-2  # as shares of the best value
 
 
@@ -55,17 +55,21 @@ class Case:
 
     def violation(self, xu: Array, xl: Array) -> float:
         """By how much the leader's worst constraint is broken."""
+        return float(self.excess(xu, xl).max(initial=0))
+
+    def excess(self, xu: Array, xl: Array) -> Array:
+        """The same for each constraint; 0 or less where it holds."""
         matrix, low, high = self.leader.linear()
         parts = [low - matrix @ xu, matrix @ xu - high]
         parts += [G(xu, xl) for G in self.leader.functions("constraints")]
         parts += [np.abs(H(xu, xl)) for H in self.leader.functions("equalities")]
-        return float(np.hstack([0, *parts]).max())
+        return np.hstack(parts)
 
     def true_value(self, xu: ArrayLike) -> float | None:
         """F without noise at the follower's real reply; None if that breaks a constraint of the leader's."""
         xu = np.asarray(xu, dtype=float)
         xl = self.respond(xu)
-        return float(self.leader.objective(xu, xl)) if self.violation(xu, xl) <= _FEASIBLE else None
+        return float(self.leader.objective(xu, xl)) if self.violation(xu, xl) <= FEASIBLE else None
 
     def shortfall(self, xu: ArrayLike) -> float:
         """How much worse the true value is than the best, as a share of the best; inf if infeasible."""
