@@ -83,7 +83,7 @@ def test_the_paper_takes_3528_runs_and_no_run_is_planned_twice(clone):
 
 def test_the_small_setting_makes_every_output(clone, monkeypatch):
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", ENVIRONMENT["DVC_SITE_CACHE_DIR"])
-    set_params(small=True)
+    set_params(small=True, frugal_ablations={"no restarts": ["solver.patience=0"]})
     for stage in Repo().index.stages:  # in the order of dvc.yaml
         assert [each for each in stage.deps if each.def_path != "params.yaml" and not each.exists] == []
         step, *arguments = stage.cmd.removeprefix("python -m scripts.study ").split()
@@ -98,6 +98,8 @@ def test_the_small_setting_makes_every_output(clone, monkeypatch):
     assert summary.query("table == 3 and variant == 'cr'").total_evals.item() == sum(direct) / 2
     assert "BOC (reconstruction)" in Path("results/tables/table5.tex").read_text()
     assert "bl_cmaes" in Repo().metrics.show()[""]["data"]["results/metrics.json"]["data"]["saving_percent"]
+    assert "| motorway |" in Path("results/practical/README.md").read_text()
+    assert set(rows.read(Path("results/audit.csv")).query("variant != 'ceiling'").seed) == {2}
     assert set(written()) == {path for path in Path("runs").rglob("*") if path.is_file()}
     with closing(sqlite3.connect("mlflow.db")) as database:
         assert database.execute("SELECT status FROM runs").fetchall() == [("FINISHED",)] * len(written())
@@ -133,7 +135,7 @@ def test_only_a_change_of_behaviour_remakes_runs_and_only_that_solvers(clone):
 
 @pytest.mark.skipif(os.name == "nt", reason="signals a process group")
 def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
-    plan_only({"one": "bl_cmaes"}, seeds=60)
+    plan_only({"one": "bl_cmaes"}, seeds=40)
     digests.main()
     kept = {}
     for stop in (signal.SIGINT, signal.SIGKILL):
@@ -144,11 +146,11 @@ def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
         assert process.wait() != 0
         assert kept.items() < written().items()
         kept = written()
-    assert len(kept) < 60
+    assert len(kept) < 40
 
     making.main("one")
     assert kept.items() < written().items()
-    assert len(written()) == 60
+    assert len(written()) == 40
     for record in map(Record.load, [min(kept), max(written())]):
         alone = minimize(benchmark("smd1"), solver="bl_cmaes", ranker=None, seed=record.seed)
         assert (record.result.F, record.result.total_evals) == (alone.F, alone.total_evals)

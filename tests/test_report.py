@@ -120,3 +120,20 @@ def test_a_higher_value_wins_where_the_user_maximises(command):
     assert long.endswith("(+)") and float(long.split()[0]) == pytest.approx(6.5, abs=0.05)
     sweep.write(runs, table, Path("out"))
     assert not Path("out/solved.png").exists()
+
+
+@pytest.mark.parametrize("given", ["respond", "functions"])
+def test_a_report_takes_respond_and_several_followers(command, capsys, given):
+    limits = ["max_solves=20,30"] if given == "respond" else ["max_evals=900,1200"]
+    settings = ["problem=carbon", f"problem.given={given}", "solver=frugal", *limits]
+    assert command("-m", *settings, "hydra.sweep.dir=sweep")[0] == 0
+    main(["sweep"])
+    head, _, *rows = (
+        line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines() if "|" in line
+    )
+    assert "Acc. lower" not in head and Path("sweep/report/convergence.png").exists()
+    if given == "respond":
+        assert [row[head.index("Calls of respond")] for row in rows[:2]] == ["**2.00E+01**", "3.00E+01 (≈)"]
+        assert rows[1][-1] == "-50.0%"
+    else:
+        assert "Calls of respond" not in head

@@ -7,7 +7,6 @@ from itertools import chain, islice
 from typing import Any
 
 from filelock import FileLock
-from hydra.utils import get_object
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -40,8 +39,8 @@ def main(*stages: str) -> None:
 
 def run(config: Config) -> Record:
     """One run. Where it calls `respond`, its provenance says at which call it first tried a solving xu."""
-    if (target := config["solver"]["_target_"]).startswith(peers.__name__):
-        return peers.run(get_object(target), config)
+    if config["solver"]["_target_"].startswith(peers.__name__):
+        return peers.run(config)
     job = Job.of(config)
     if job.posed.respond is None:
         return job.solve()

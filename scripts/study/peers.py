@@ -14,7 +14,6 @@ from crblea.benchmarks.practical import case
 from crblea.benchmarks.practical.case import FEASIBLE, Case
 from crblea.experiment.configs import Config
 from crblea.experiment.records import METRICS, Record, provenance
-from crblea.experiment.targets import option_name
 from crblea.problem import Array
 from crblea.run import default_solves
 
@@ -98,23 +97,27 @@ def differential_evolution(objective: Objective, rng: np.random.Generator) -> No
     optimize.differential_evolution(objective, objective.bounds, **options)
 
 
-def run(peer: Callable[[Objective, np.random.Generator], None], config: Config) -> Record:
+def named(name: str) -> Callable[[Objective, np.random.Generator], None]:
+    return {"pycma": pycma, "de": differential_evolution}[name]
+
+
+def run(config: Config) -> Record:
     """Restart a peer until it has tried a solving xu, which is then its answer, or has no calls left."""
     posed, rng, start = case(config["problem"]["name"]), np.random.default_rng(config["seed"]), time.time()
     budget = config["max_solves"] or default_solves(len(posed.leader.bounds))
     objective = Objective(posed, min(budget, (config["max_evals"] or 2 * budget) // 2))
     with suppress(Ended):
         while True:
-            peer(objective, rng)
+            named(config["solver"]["name"])(objective, rng)
     if objective.best is None:
         raise RuntimeError("it found no xu that meets the leader's constraints")
     (value, xu, xl), watch = objective.best, objective.watch
     F = float(posed.leader.objective(xu, xl))
     counts = {"upper_evals": objective.evals, "lower_evals": watch.calls, "lower_solves": watch.calls}
-    how = {"stop_reason": "optimum" if watch.reached else "max_solves", "seed": config["seed"]}
+    how = {"stop_reason": "optimum" if watch.reached else "upper_budget", "seed": config["seed"]}
     result = Result(xu=xu, xl=xl, F=F, f=np.nan, feasible=value < _INFEASIBLE, history=(), **counts, **how)
     metrics = dict.fromkeys(METRICS) | counts | {"F": F, "total_evals": result.total_evals}
     metrics |= {"acc_upper": abs(F - posed.best), "solved": posed.solved(xu), "seconds": time.time() - start}
-    labels = posed.name, option_name(config["solver"]), "none", "none", config["seed"], True, len(xu), len(xl)
+    labels = posed.name, config["solver"]["name"], "none", "none", config["seed"], True, len(xu), len(xl)
     noted = provenance() | {"solves_to_reach": watch.reached}
     return Record(*labels, metrics, config, noted, result, posed.best, ["F"] * posed.leader.maximize)

@@ -1,0 +1,73 @@
+"""The study's yardsticks: general optimisers, the count of calls, and a ranker that knows the optimum."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_report import runs_of
+
+from crblea import benchmark, minimize
+from crblea.benchmarks.practical import case
+from crblea.ranking import Contrastive
+from scripts.study import making, peers, practical
+from scripts.study.ceiling import Ceiling
+from scripts.study.plan import Batch
+
+
+def config(problem, solver, *overrides):
+    return Batch(
+        "", "", "", problem, [f"problem={problem}", f"solver={solver}", "blind=true", *overrides], []
+    ).config()
+
+
+@pytest.mark.parametrize("solver", ["pycma", "de", "frugal"])
+def test_the_first_solving_call_is_counted_alike_for_every_method(solver, monkeypatch):
+    buses, asked = case("buses"), []
+    logged = replace(buses, respond=lambda xu: asked.append(xu.copy()) or buses.respond(xu))
+    monkeypatch.setattr(
+        peers.Watch, "__init__", lambda self, _, init=peers.Watch.__init__: init(self, logged)
+    )
+    record = making.run(config("buses", solver))
+    assert record.metrics["solved"]
+    assert record.metrics["lower_solves"] == len(asked) == len(np.unique(asked, axis=0))
+    first = record.provenance["solves_to_reach"]
+    assert [buses.solved(xu) for xu in asked[:first]] == [False] * (first - 1) + [True]
+
+
+@pytest.mark.parametrize(("problem", "solver"), [("roads", "pycma"), ("catalogue", "de")])
+def test_a_peer_pays_nothing_for_a_broken_constraint_on_xu_and_keeps_to_its_budget(problem, solver):
+    posed, asked = case(problem), []
+    objective = peers.Objective(replace(posed, respond=lambda xu: asked.append(xu) or posed.respond(xu)), 40)
+    with pytest.raises(peers.Ended):
+        peers.named(solver)(objective, np.random.default_rng(0))
+    assert len(asked) == 40 < objective.tries
+    assert None not in map(posed.true_value, asked)
+
+
+def test_a_peer_repeats_with_its_seed():
+    first, again, other = (making.run(config("irrigation", "pycma") | {"seed": seed}) for seed in (0, 0, 1))
+    assert first.result.xu.tolist() == again.result.xu.tolist() != other.result.xu.tolist()
+
+
+def test_frugal_loses_on_fewer_runs_solved_or_on_more_calls():
+    def lost(frugal, peer):
+        both = {"frugal": frugal, "pycma": peer}
+        runs = pd.concat(
+            runs_of([1] * 3, label=label, solves_to_reach=calls, solved=~np.isnan(calls))
+            for label, calls in both.items()
+        )
+        return practical.losses(runs).rows[0][2:]
+
+    never = [np.nan] * 3
+    assert lost([5, 6, 7], [8, 9, 1]) == lost(never, never) == lost([9, 9, 9], [1, 1, np.nan]) == [""] * 4
+    assert lost([8, 9, 1], [5, 6, 7]) == ["3/3", "8", "3/3", "6"]
+    assert lost([1, np.nan, np.nan], [7, 9, np.nan]) == ["1/3", "n/a", "2/3", "9"]
+
+
+def test_the_ceiling_saves_more_than_a_random_half():
+    def spent(ranker):
+        runs = (minimize(benchmark("smd1"), solver="bl_cmaes", ranker=ranker, seed=seed) for seed in range(4))
+        return sum(each.total_evals for each in runs)
+
+    assert spent(Ceiling()) < 0.85 * spent(Contrastive(ablation="v1"))
