@@ -107,7 +107,7 @@ runs:
     solver: scipy_nested
     probe_evals: 4000
     seeds: scipy_seeds
-    variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5]}
+    variants: {base: [smd, literature, rotated, tp, checked_applications]}
 
   # The practical problems
   practical/frugal:

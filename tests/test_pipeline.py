@@ -83,7 +83,17 @@ def test_the_paper_takes_3528_runs_and_no_run_is_planned_twice(clone):
 
 def test_the_small_setting_makes_every_output(clone, monkeypatch):
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", ENVIRONMENT["DVC_SITE_CACHE_DIR"])
-    set_params(small=True, frugal_ablations={"no restarts": ["solver.patience=0"]})
+    params = yaml.safe_load(Path("params.yaml").read_bytes())
+    for entry in params["runs"].values():  # the solvers that are slow an evaluation get a tighter cap still
+        slow = entry["solver"] in ("frugal", "scipy_nested", "pycma", "de")
+        entry["overrides"] = [f"max_evals={300 if slow else 22000}"]
+    small = params["small_setting"] | {"overrides": [], "probe_evals": 300}
+    set_params(
+        small=True,
+        small_setting=small,
+        runs=params["runs"],
+        frugal_ablations={"local": ["solver.patience=0"]},
+    )
     for stage in Repo().index.stages:  # in the order of dvc.yaml
         assert [each for each in stage.deps if each.def_path != "params.yaml" and not each.exists] == []
         step, *arguments = stage.cmd.removeprefix("python -m scripts.study ").split()
