@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from crblea.leaders.bundle import Bundle
 from crblea.leaders.cells import Cells
 from crblea.leaders.descent.trust_region import Descent
+from crblea.leaders.joint import restored
+from crblea.leaders.minimax import Minimax
 from crblea.leaders.move import End, Move, Watcher
 from crblea.leaders.scout import Scout
 from crblea.leaders.surrogate import Surrogate
@@ -19,12 +23,22 @@ class Continuous(Move):
 
     def __init__(self, scout: Scout, descent: bool) -> None:
         self.scout, self.cells = scout, Cells(scout)
+        self._minimax = Minimax(scout)
         self._surrogate = Surrogate(scout) if descent else None
         self._kkt = Descent(replace(scout.leader, observer=scout.record))
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         if not self.scout.region.directions.size:
             return start._replace(status="converged")
+        if 0 < start.position.answer.point.violation < np.inf:  # an exact method tells how far off it is
+            inside = yield from restored(self.scout.leader, start.position.z)
+            start = End((yield from self.scout.visit(self.scout.region.project(inside.x))), "stuck")
+            if start.position.answer.point.violation:
+                return start
+        if self._surrogate:
+            start = yield from self._minimax.improve(start, radius, watch)
+            if start.status != "stuck":
+                return start
         end = yield from self.cells.improve(start, radius, watch)
         if end.status != "stuck" or self._surrogate is None or end.position.upper.failed:
             return end

@@ -5,6 +5,7 @@ from crblea.followers.method import COARSE, FAR
 from crblea.followers.position import Position
 from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.evolution import Evolution
+from crblea.leaders.minimax import Minimax
 from crblea.leaders.move import End, Move, Outlook
 from crblea.leaders.scout import Scout
 from crblea.leaders.walk import Walk
@@ -22,6 +23,7 @@ class Judge:
     def __init__(self, run: Run, scout: Scout, first: Position, *, descent: bool, audits: bool) -> None:
         self.run, self.scout, self.leader = run, scout, scout.leader
         self._descent = Descent(self.leader) if descent else None
+        self._minimax, self._stuck = Minimax(scout), False
         self._finishers: list[Move] = [Walk(scout, self.settle), Evolution(scout)]
         self._rounds = THOROUGH if audits else 0
         self.elite = first
@@ -36,11 +38,19 @@ class Judge:
 
     def settle(self, start: Position, radius: float = 0.2) -> Search[End]:
         """Descend from a start, unless that leads nowhere new."""
-        if self.ends.attract(start, start.z):
+        if self.ends.attractor(start, start.z):
             return End(start, "abandoned")
         end = End(start, "stuck")
-        if self._descent:
+        # A descent is the cheaper as long as the follower's answer does not jump.
+        follower = self.leader.follower
+        rough = self._stuck or follower.multimodal or follower.method.is_global
+        if self._descent and rough:
+            end = yield from self._minimax.improve(end, radius, self._watch)
+        if self._descent and end.status == "stuck":
             end = yield from self._descent.improve(end, radius, self._watch)
+            if not rough and end.status == "stuck":
+                self._stuck = True
+                end = yield from self._minimax.improve(end, radius, self._watch)
         self._show(end.position)
         return end
 
@@ -81,7 +91,7 @@ class Judge:
 
     def _finish(self, end: End) -> Search[End]:
         """What a descent cannot do: change the leader's integers, and get past a kink or a jump."""
-        for move in self._finishers:
+        for move in self._finishers[: 1 if self._minimax.solved(end) else None]:
             before, end = end, (yield from move.improve(end, COARSE if self._descent else FAR, self._watch))
             if end is not before:
                 self._show(end.position)
@@ -105,7 +115,8 @@ class Judge:
     def _watch(self, here: Position, outlook: Outlook) -> bool:
         self.scout.memory.add(here.x, here.answer)
         self._show(here)
-        if self.ends.attract(here, outlook.target):
+        if end := self.ends.attractor(here, outlook.target):
+            self.ends.arrivals.append(end)
             return True
         has_elite = self._verdict is not None and not self.elite.violation
         hopeless = has_elite and here.F - 10 * outlook.change > self.elite.F
@@ -114,10 +125,18 @@ class Judge:
         return hopeless
 
     def _show(self, position: Position) -> None:
-        """Report a position as the best so far if it looks so, before it has been audited."""
-        if position.standing < self._shown.standing:
+        """Report a position that looks the best so far, before it has been audited.
+
+        If its follower may well have a better answer, a run that is stopped now must still return the elite.
+        """
+        unsure = self.leader.follower.multimodal or position.answer.stuck
+        if position.standing >= self._shown.standing:
+            self.run.report(self._solution)
+        elif self._verdict and not self.elite.violation and unsure:
+            self.run.report(self._solution, self.leader.solution(position))
+        else:
             self._shown, self._solution = position, self.leader.solution(position)
-        self.run.report(self._solution)
+            self.run.report(self._solution)
 
     def _show_elite(self) -> None:
         self._shown, self._solution = self.elite, self.leader.solution(self.elite)

@@ -8,12 +8,12 @@ import numpy as np
 from crblea.followers.check import beats
 from crblea.followers.position import Position
 from crblea.leaders.continuous import Continuous
+from crblea.leaders.discrete import Discrete
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.move import End, Outlook
 from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
-from crblea.leaders.walk import Walk
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
@@ -23,6 +23,7 @@ from crblea.solvers.frugal.starts import far_from, kicked
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
 _FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
+_CHEAP_STOPS = 4  # times the patience with integers, where no continuous variable needs settling
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
 
@@ -31,6 +32,7 @@ class ReplySearch:
     def __init__(self, scout: Scout, patience: int, descent: bool) -> None:
         self.scout, self.run, self.rng, self.patience = scout, scout.run, scout.run.rng, patience
         self.continuous, self.descent = Continuous(scout, descent), descent
+        self.discrete: Discrete | None = None
         self.ends = Ends()
         self._values: list[float] = []  # of F, where each search ended
         self._starts: list[Array] = []
@@ -45,9 +47,16 @@ class ReplySearch:
             return (yield from NoisySearch(run, scout.leader, first, self.patience).search())
         if len(first.upper.constraints) and not first.upper.failed:
             scout.region = yield from find_region(run.upper_box, xu, first.answer.x, self.rng)
+        if (whole := run.upper_box.steps > 0).any():
+            self.discrete = Discrete(
+                scout, self._settle, self.patience * (_CHEAP_STOPS if whole.all() else 1)
+            )
         yield from self._from(xu, _WIDE if run.x0 is None else _NARROW)
         if run.random_replies:
             return (yield from NoisySearch(run, scout.leader, self.elite, self.patience).search())
+        if self.discrete and whole.all():  # it has gone on past local optima itself
+            run.confirmed = self.discrete.certain
+            return "converged" if run.within_budget else "upper_budget"
         fruitless = 0
         while fruitless < self._rounds() and run.within_budget:
             before = self.elite
@@ -67,15 +76,16 @@ class ReplySearch:
         return self.patience * (10 if self.elite.violation else m**0.5 * min(optima, 2 + m))
 
     def _from(self, xu: Array, radius: float) -> Search[None]:
-        start = yield from self.scout.visit(self.scout.region.project(xu))
+        nearest = self.discrete.lattice.nearest if self.discrete else self.scout.region.project
+        start = yield from self.scout.visit(nearest(xu))
         self._starts.append(start.x)
         end = yield from self._settle(start, radius)
         if len(self._starts) == 1 and (yield from has_random_replies(self.run, self.scout.leader, start)):
             return
-        if start.upper.failed and not self.run.upper_box.steps.any():
+        if start.upper.failed and not self.discrete:
             return
-        if self.run.upper_box.steps.any():
-            end = yield from Walk(self.scout, self._settle).improve(end, radius, self._watch)
+        if self.discrete:
+            end = yield from self.discrete.improve(end, radius, self._watch)
         if end.status == "stuck" and not beats(self.elite, end.position, _SAME_VALUE):
             end = yield from Evolution(self.scout).improve(
                 end, _FINISHING if self.descent else radius, self._watch

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from crblea.followers.check import THOROUGH
 from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
 from crblea.followers.given import given_method
@@ -16,6 +17,7 @@ from crblea.ranking.selection import Selector
 from crblea.run import Run
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
+from crblea.solvers.frugal.exact import search_replies, suits_replies
 from crblea.solvers.frugal.judge import Judge
 from crblea.solvers.frugal.noisy import NoisySearch
 from crblea.solvers.frugal.replies import ReplySearch
@@ -66,6 +68,11 @@ class Frugal(Solver):
         leader, first = yield from _first_position(run)
         if start := (yield from noisy_start(run, leader, first)):
             return (yield from NoisySearch(run, leader, start, self.patience).search())
+        if suits_replies(leader):
+            replies = ReplySearch(self._scout(run, leader, ranker), self.patience, self.descent)
+            if isinstance(outcome := (yield from search_replies(replies, first)), str):
+                return outcome
+            first = outcome
         scout = self._scout(run, leader, ranker)
         scout.memory.add(first.x, first.answer)
         judge = Judge(run, scout, first, descent=self.descent, audits=self.audits)
@@ -77,6 +84,7 @@ def _first_position(run: Run) -> Search[tuple[Leader, Position]]:
     xu = run.upper_box.snap(run.rng.uniform(0.3, 0.7, run.upper_box.size)) if run.x0 is None else run.x0
     yield from choose_method(leader.follower, run.evaluator, xu)
     run.follower_kind = leader.follower.method.kind
-    first = yield from leader.position(xu, (yield from multistart(leader.follower, xu, [], rounds=1))[0])
+    minima = yield from multistart(leader.follower, xu, [], 1 if run.x0 is None else THOROUGH)
+    first = yield from leader.position(xu, minima[0])
     noise = yield from leader.landscape().measure_noise(first.upper, run.rng)
     return replace(leader, noise=noise), first
