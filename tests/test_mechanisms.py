@@ -11,8 +11,8 @@ from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA
 from crblea.numerics.compiled import held
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
-from crblea.solvers import BlCmaes, Boc, Motea, Tasks, TleaCmaes, TleaDe, decomposition, tlea_cmaes, tlea_de
-from crblea.solvers.nested import ordering
+from crblea.solvers import BlCmaes, Boc, Motea, Tasks, TleaCmaes, TleaDe
+from crblea.solvers.nested import decomposition, ordering, tlea_cmaes, tlea_de
 from crblea.solvers.nested.shade import Shade, remember
 from crblea.solvers.nested.transfer import mixing
 from crblea.solvers.nested.variation import breed

@@ -19,6 +19,7 @@ from scripts.study.published import method_name
 SMOOTH = ["smd1", "smd2", "smd3", "smd4", "smd5", "smd8"]  # which every solver solves, so costs compare
 _EXACT = SMOOTH[:5]  # where the leader's true value is |xu - xu*|², so that the ceiling ranks without error
 _COLOURS = dict(zip(VERDICTS, [figures.COLOURS[0], figures.COLOURS[1], "0.45"], strict=True))
+_LEFTMOST = -60  # percent; a figure below it is drawn as an arrow, so that it does not squeeze the others
 _JUDGED = ["Ours (95% interval)", "The paper's", "Inside", "Verdict"]
 
 
@@ -26,7 +27,8 @@ def main() -> None:
     runs = rows.gathered("audit")
     rows.write(runs, RESULTS / "audit.csv")
     saved, accurate = list(claims.saving_claims(runs)), list(claims.accuracy_claims(runs))
-    figures.save(intervals({"Evaluations saved": saved, "Accuracy": accurate}), RESULTS, "reproduction")
+    panels = {"Evaluations saved": saved, "Pairs of runs won, or of candidates ordered correctly": accurate}
+    figures.save(intervals(panels), RESULTS, "reproduction")
     verdicts = [each.verdict for each in saved + accurate]
     cases = [cases_table(select(runs, solver=solver), "base") for solver in published.SOLVERS]
     cases += [cases_table(select(runs, solver="tlea_cmaes"), rival) for rival in ("v1", "v2")]
@@ -57,11 +59,12 @@ def intervals(panels: dict[str, list[Claim]]) -> Figure:
     ):
         for place, each in enumerate(own):
             ax.hlines(place, each.ours.low, each.ours.high, color=_COLOURS[each.verdict], linewidth=2)
-            ax.plot(each.ours.value, place, "o", color=_COLOURS[each.verdict], markersize=4)
+            point, marker = max((each.ours.value, "o"), (_LEFTMOST, "<"))
+            ax.plot(point, place, marker, color=_COLOURS[each.verdict], markersize=5, clip_on=False)
             ax.plot(each.claimed, place, "D", color="black", markersize=4, fillstyle="none")
         ax.set_yticks(range(len(own)), [each.subject for each in own])
         ax.set(xlabel=f"{title} (%)", ylim=(len(own) - 0.4, -0.6))
-        ax.set_xlim(left=max(ax.get_xlim()[0], -60))  # one wide interval must not squeeze the others
+        ax.set_xlim(left=max(ax.get_xlim()[0], _LEFTMOST))
         ax.grid(alpha=0.25)
     keys = [Line2D([], [], color=colour, marker="o", markersize=4) for colour in _COLOURS.values()]
     keys.append(Line2D([], [], color="black", marker="D", markersize=4, fillstyle="none", linestyle=""))
