@@ -13,6 +13,7 @@ from crblea.leaders.move import End
 from crblea.numerics import guesses
 from crblea.numerics.searches import Search, together
 from crblea.problem import Array
+from crblea.solvers.frugal.funnel import Funnel
 from crblea.solvers.frugal.judge import Judge
 from crblea.solvers.frugal.starts import kicked
 
@@ -22,6 +23,7 @@ _MOST_OPTIMA = 6  # beyond which further ones do not prolong the search
 _ROUND_COST = 16  # evaluations of a usual round, over the square of the number of variables
 _SMALL = 8  # variables, below which a round gets no cheaper
 _FEW = 3  # leader's variables, up to which a fresh start does as well as changing some of the best
+_DEFAULT_BUDGETS = 3  # the default is made for a nested search, in which a value of F costs a whole task
 _DRAWS = 32  # candidates for one start, of which a few are screened
 _ACTIVE = 1e-6  # the slack below which a constraint holds the leader back
 _ROUGHLY = 1e-4  # the gain in F at which a descent that only leads to a start ends
@@ -33,6 +35,7 @@ class Restarts:
         self.run, self.patience = judge.run, patience
         self.rng, self.m = judge.run.rng, judge.leader.box.size
         self._tried = [judge.elite.x]
+        self._funnel = Funnel(judge)
         self._rounds = 0
         self._elite: Position | None = None  # of the last round
 
@@ -43,10 +46,11 @@ class Restarts:
             [(yield from judge.settle(judge.elite, _WIDE if run.x0 is None else _NARROW))]
         )
         fruitless, since = 0, run.evaluator.spent
-        while run.within_budget:
+        while run.share_spent < (1 if run.has_own_budget else _DEFAULT_BUDGETS):
             before, hopeful = judge.elite, self._hopeful(fruitless, run.evaluator.spent - since)
             if hopeful:
                 yield from judge.confirm((yield from self._round()))
+                yield from self._funnel.follow()
             else:
                 yield from judge.audit_again()
             if beats(judge.elite, before, _PROGRESS) or beats(before, judge.elite, _PROGRESS):
