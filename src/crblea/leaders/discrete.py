@@ -21,11 +21,10 @@ _PROGRESS = 1e-7  # in F
 MODELLED = 80  # the stops nearest the best, from which a forecast is made
 _SHORTLIST = 30  # points that are screened by F and G for each batch
 _BATCH_GROWTH = 15  # fruitless stops for each further one in a batch, which saves forecasts and feeds workers
-_EXPANSIONS = (
-    5  # of the lattice's search by a forecast; the threats' bound is cheaper, and gets four times more
-)
+_EXPANSIONS, _CHEAP_EXPANSIONS = 5, 20  # of the lattice's search, by a forecast and by the threats' bound
 _LEADING = 8  # stops whose differences are tried as moves, since they point along valleys
 _HOSTILE = 0.15  # the most overstatement at which the threats are still a good guide
+_DOUBTED = 0.25  # of m + 5 fruitless stops, after which threats that are not exact are given up
 _DRAWS = 10  # at random, for points that no move leads to
 
 
@@ -78,10 +77,11 @@ class Discrete(Move):
         threats, end = Threats(self.scout, self.lattice), self._best
         while np.isfinite(end.standing).all() and self.scout.run.within_budget:
             yield from threats.add(end.position)
-            if threats.overstatement > _HOSTILE or (self._fruitless > self._size and not threats.exact):
+            doubted = self._fruitless > _DOUBTED * self._size and not threats.exact
+            if doubted or threats.overstatement > _HOSTILE:
                 break
             goal = self._best.position.F - _PROGRESS
-            points = self._search(lambda points: -threats.bound(points), 4 * _EXPANSIONS)[:1]
+            points = self._search(lambda points: -threats.bound(points), _CHEAP_EXPANSIONS)[:1]
             if not (threats.bound(points) < goal).any():
                 if (found := self.lattice.below(threats.slopes, goal - threats.offsets)) is None:
                     self.certain = threats.exact and not self._best.position.violation
@@ -100,18 +100,17 @@ class Discrete(Move):
         """The next batch of points; empty at the end."""
         lattice, best = self.lattice, self._best.x[self.lattice.whole]
         if self._tired:
-            return lattice.unknown(lattice.adjacent(best), self._keys)
-        nearest = sorted(self._ranked, key=lambda each: abs(each.x[lattice.whole] - best).sum())
-        forecast = Forecast(
-            self.scout, lattice.whole, self._choices, [each.position for each in nearest[:MODELLED]]
-        )
+            near = lattice.unknown(lattice.neighbours(best), self._keys)
+            affordable = len(near) <= self._patience and not self.certain
+            return near if affordable else lattice.unknown(lattice.adjacent(best), self._keys)
+        nearest = sorted(self._ranked, key=lambda each: abs(each.x[lattice.whole] - best).sum())[:MODELLED]
+        forecast = Forecast(self.scout, lattice.whole, self._choices, [each.position for each in nearest])
         points = self._search(forecast.by_reply if forecast.sharp else forecast.by_values, _EXPANSIONS)
-        if not len(points := points[:_SHORTLIST] if len(points) else self._remote()):
+        if not len(shortlist := (points if len(points) else self._remote())[:_SHORTLIST]):
             self.certain = True
-            return points
-        return points[
-            np.argsort(-forecast.by_reply(points), kind="stable")[: 1 + self._fruitless // _BATCH_GROWTH]
-        ]
+            return shortlist
+        order = np.argsort(-forecast.by_reply(shortlist), kind="stable")
+        return shortlist[order[: 1 + self._fruitless // _BATCH_GROWTH]]
 
     def _search(self, score: Score, expansions: int) -> Array:
         """The lattice's search, from the best stop and from another."""
@@ -125,7 +124,7 @@ class Discrete(Move):
         lattice = self.lattice
         for each in self._ranked:
             if len(points := lattice.unknown(lattice.neighbours(each.x[lattice.whole]), self._keys)):
-                return points[:_SHORTLIST]
+                return points
         drawn = np.array([lattice.nearest(xu) for xu in self.rng.random((_DRAWS, len(lattice.whole)))])
         return lattice.unknown(drawn[:, lattice.whole], self._keys)
 

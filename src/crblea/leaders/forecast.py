@@ -21,15 +21,22 @@ class Forecast:
     """Scores points of the lattice by the logarithm of their expected gain.
 
     The first of `positions` is the one to beat, and the rest follow by their distance from it. Until one is
-    feasible, the gain is in the violation. `choices` gives the xu for each point.
+    feasible, the gain is in the violation. `choices` gives the xu for each point. `daring` scales the
+    uncertainty of F, and so the value of exploring.
 
     Attributes:
         sharp: Whether `by_reply` has predicted F far better than `by_values`.
     """
 
     def __init__(
-        self, scout: Scout, whole: Array, choices: Callable[[Array], Array], positions: Sequence[Position]
+        self,
+        scout: Scout,
+        whole: Array,
+        choices: Callable[[Array], Array],
+        positions: Sequence[Position],
+        daring: float,
     ) -> None:
+        self._daring = daring
         self._run, self._whole, self._choices = scout.run, whole, choices
         self._best, self.sharp = positions[0], False
         self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
@@ -88,7 +95,7 @@ class Forecast:
 
     def _score(self, points: Array, means: Array, deviations: Array) -> Array:
         """The expected gain times the chances of an answer and of each constraint (Schonlau et al. 1998)."""
-        score = log_expected_gain(self._values[0, 0] - means[:, 0], deviations[:, 0])
+        score = log_expected_gain(self._values[0, 0] - means[:, 0], self._daring * deviations[:, 0])
         if self._failures:
             score += np.log((self._failures.at(points)[0] @ self._valued).clip(_LEAST_CHANCE, 1))
         return score + log_ndtr((_ON_THE_LIMIT - means[:, 1:]) / deviations[:, 1:]).sum(axis=1)
