@@ -131,6 +131,15 @@ def test_a_continuous_variable_that_an_integer_bounds():
     assert result.xu == approx([best, 2 * best], abs=1e-4)
 
 
+def test_an_integer_with_a_single_value():
+    assert minimize(Problem(Level(lambda xu, xl: xl[0], [(2, 2)], integers=[0]), np.square)).F == 4
+
+
+def test_a_very_long_reply():
+    leader = binary(lambda xu, xl: xl[-1], 3)
+    assert minimize(Problem(leader, lambda xu: np.full(50_000, 5 + xu @ [1, -2, 3]))).F == 3
+
+
 def test_what_blocks_what_is_inferred_from_the_replies():
     rng = np.random.default_rng(0)
     on = rng.random((60, 5)) < 0.4

@@ -14,6 +14,8 @@ from crblea.numerics.kriging import Kriging, log_expected_gain, scale
 _TRIALS = 10  # positions at which the predictions are put to the test, to learn how far off they are
 _SHARP = 4  # the ratio of two predictions' errors at which the dearer one is worth using throughout
 _ON_THE_LIMIT = 10 * ROUNDING  # a constraint that is known to hold exactly must count as met
+# On a wide lattice most points are far from all stops, and their whole uncertainty would lure every visit.
+_WIDE_DARING = 0.3
 _LEAST_CHANCE = 0.02  # that a choice can be valued at all, however many around it could not
 
 
@@ -21,8 +23,7 @@ class Forecast:
     """Scores points of the lattice by the logarithm of their expected gain.
 
     The first of `positions` is the one to beat, and the rest follow by their distance from it. Until one is
-    feasible, the gain is in the violation. `choices` gives the xu for each point. `daring` scales the
-    uncertainty of F, and so the value of exploring.
+    feasible, the gain is in the violation. `choices` gives the xu for each point.
 
     Attributes:
         sharp: Whether `by_reply` has predicted F far better than `by_values`.
@@ -34,10 +35,9 @@ class Forecast:
         whole: Array,
         choices: Callable[[Array], Array],
         positions: Sequence[Position],
-        daring: float,
     ) -> None:
-        self._daring = daring
         self._run, self._whole, self._choices = scout.run, whole, choices
+        self._daring = 1 if scout.leader.box.steps[whole].min() >= 0.5 else _WIDE_DARING
         self._best, self.sharp = positions[0], False
         self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
         self._known = known = [each for each, valued in zip(positions, self._valued, strict=True) if valued]

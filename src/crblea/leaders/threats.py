@@ -15,6 +15,7 @@ from crblea.numerics import Array
 from crblea.numerics.searches import Request, Search
 
 _UNUSED = 1e-9  # a follower's variable this close to zero
+_MOST_USED = 200  # variables of a reply whose worth is measured; in a denser one the damage stands for it
 _TELLING = 0.25  # of a typical amount must be blocked, for a position to say anything about the damage
 _CAUTION = 2  # the damage may be this much larger than any seen
 _LEAST_DAMAGE = 1e-6  # in F; enough to make blocking the first thing to try
@@ -44,16 +45,15 @@ class Threats:
         """Costs an evaluation of F for each integer variable and for each variable that the reply uses."""
         whole, xl = self._lattice.whole, here.answer.x
         moved = here.x + np.eye(len(whole))[whole] * self._inwards(here.x[whole])[:, None]
-        used = np.eye(len(xl), dtype=bool)[abs(xl - self._zero) > _UNUSED]
-        found = yield Request(
-            "predicted",
-            np.vstack([moved, np.tile(here.x, (len(used), 1))]),
-            np.vstack([np.tile(xl, (len(moved), 1)), np.where(used, self._zero, xl)]),
-        )
+        used = np.flatnonzero(abs(xl - self._zero) > _UNUSED)
+        used = used if len(used) <= _MOST_USED else used[:0]
+        replies = np.tile(xl, (len(moved) + len(used), 1))
+        replies[len(moved) + np.arange(len(used)), used] = self._zero[used]
+        found = yield Request("predicted", np.vstack([moved, np.tile(here.x, (len(used), 1))]), replies)
         rises, drops = np.split(np.nan_to_num(found.objective - here.F, posinf=0), [len(moved)])
         self._positions.append(here)
         self._rises.append(rises)
-        self._drops.append(drops.clip(max=0) @ used)
+        self._drops.append(np.bincount(used, drops.clip(max=0), len(xl)))
         self._fit()
 
     def bound(self, points: Array) -> Array:
@@ -75,21 +75,23 @@ class Threats:
 
         # Blocking one part can ruin others, as a cut road does a route. So each unit blocked is taken to do
         # a further damage, which is what keeps every plane below F at the positions that block its reply.
-        rises, exposures = self._rises + blocked(np.array(self._drops)), blocked(amounts)
-        steps = (points - points[:, None]) / self._inwards(points)[:, None]  # from each position to each
-        excess, exposed = (
-            F[:, None] + np.vecdot(steps, rises[:, None]) - F,
-            np.vecdot(steps, exposures[:, None]),
-        )
+        slopes = (self._rises + blocked(np.array(self._drops))) / self._inwards(points)
+        exposures = blocked(amounts) / self._inwards(points)
+        excess, exposed = F[:, None] + _across(slopes, points) - F, _across(exposures, points)
         typical = amounts[used].mean() if used.any() else 1.0
         telling = exposed > _TELLING * typical
         damage = _CAUTION * (excess[telling] / exposed[telling]).max(initial=_LEAST_DAMAGE / typical)
 
-        self.slopes = (rises - damage * exposures) / self._inwards(points)
+        self.slopes = slopes - damage * exposures
         self.offsets = F - np.vecdot(self.slopes, points)
         spread = F.std() or 1
         self.overstatement = (self.bound(points) - F).mean() / spread
         self.exact = len(F) >= _EVIDENCE and max(self.overstatement, damage * typical / spread) < _EXACT
+
+
+def _across(slopes: Array, points: Array) -> Array:
+    """How much each point's plane (row) rises on the way to each point (column)."""
+    return slopes @ points.T - np.vecdot(slopes, points)[:, None]
 
 
 def blocking(on: Array, used: Array) -> Array:
