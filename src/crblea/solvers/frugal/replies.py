@@ -16,6 +16,7 @@ from crblea.leaders.noisy import has_random_replies, noisy_start
 from crblea.leaders.region import find_region
 from crblea.leaders.scout import Scout
 from crblea.numerics import Array
+from crblea.numerics.funnel import FEWEST, bottoms
 from crblea.numerics.searches import Search, together
 from crblea.solvers.frugal.ends import Ends
 from crblea.solvers.frugal.noisy import NoisySearch
@@ -23,9 +24,11 @@ from crblea.solvers.frugal.starts import far_from, kicked
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
 _FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
+_CONTENDS = 0.01  # of F's spread: what that move may be hoped to gain
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _STOPS = 4  # times the patience for integers, since a stop there takes one visit and a restart many
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
+_BOWLS = 4
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
 
 
@@ -64,10 +67,20 @@ class ReplySearch:
             yield from together(
                 [self._from(far, _WIDE), self._from(kicked(self.elite.x, self.rng), _WIDE / 2)]
             )
+            yield from self._down_the_funnel()
             fruitless = 0 if beats(self.elite, before, _SAME_VALUE) else fruitless + 1
         yield from self.continuous.cells.polish(self.elite)
         run.confirmed = fruitless >= self._rounds() and run.searches > 1 and not self.elite.violation
         return "converged" if fruitless >= self._rounds() else "upper_budget"
+
+    def _down_the_funnel(self) -> Search[None]:
+        """Visit the bottom of a bowl through the ends, and go on from there if it is among the best."""
+        if self.discrete or self.ends.optima < FEWEST:
+            return
+        xu, F = np.array([each.x for each in self.ends]), np.array([each.F for each in self.ends])
+        new = [each for each in bottoms(xu, F, _BOWLS, self.rng) if self.ends.apart(each)]
+        if new and (yield from self.scout.visit(self.scout.region.project(new[0]))).F < np.median(F):
+            yield from self._from(new[0], _NARROW)
 
     def _rounds(self) -> float:
         """How many rounds in a row may find nothing better: the more optima there are, the more."""
@@ -88,11 +101,20 @@ class ReplySearch:
             return
         if self.discrete:
             end = yield from self.discrete.improve(end, radius, self._watch)
-        if end.status == "stuck" and not beats(self.elite, end.position, _SAME_VALUE):
-            end = yield from Evolution(self.scout).improve(
-                end, _FINISHING if self.descent else radius, self._watch
-            )
+        if end.status != "abandoned" and not self._attractor(end.position):
+            end = yield from self._evolve(end, radius)
         self._close(end)
+
+    def _evolve(self, end: End, radius: float) -> Search[End]:
+        """CMA-ES is dear, and so is kept for an end near the best at which no model can be trusted."""
+        archive, here = self.scout.archive, end.position
+        if not self.descent:
+            return (yield from Evolution(self.scout).improve(end, radius, self._watch))
+        if beats(self.elite, here, _CONTENDS * archive.spread) or not (
+            here.violation or archive.on_cliff(here)
+        ):
+            return end
+        return (yield from Evolution(self.scout).improve(End(here, "stuck"), _FINISHING, self._watch))
 
     def _settle(self, start: Position, watch: Watcher, radius: float = _WIDE / 2) -> Search[End]:
         """The continuous variables."""
