@@ -1,5 +1,6 @@
 """Leaders with integer variables, against enumeration and closed forms."""
 
+import tracemalloc
 from itertools import combinations, product
 
 import numpy as np
@@ -135,9 +136,14 @@ def test_an_integer_with_a_single_value():
     assert minimize(Problem(Level(lambda xu, xl: xl[0], [(2, 2)], integers=[0]), np.square)).F == 4
 
 
-def test_a_very_long_reply():
-    leader = binary(lambda xu, xl: xl[-1], 3)
-    assert minimize(Problem(leader, lambda xu: np.full(50_000, 5 + xu @ [1, -2, 3]))).F == 3
+def test_a_long_reply_needs_no_square_matrix():
+    leader, length = binary(lambda xu, xl: xl[-1], 3), 8000
+    tracemalloc.start()
+    try:
+        assert minimize(Problem(leader, lambda xu: np.full(length, 5 + xu @ [1, -2, 3]))).F == 3
+        assert tracemalloc.get_traced_memory()[1] < length**2
+    finally:
+        tracemalloc.stop()
 
 
 def test_what_blocks_what_is_inferred_from_the_replies():

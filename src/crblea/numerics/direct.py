@@ -64,7 +64,7 @@ def polish(
 
 def walk(best: R, steps: Array, settle: Callable[[Array], Search[R]]) -> Search[R]:
     """Move to the best neighbouring whole values while that helps. `settle` solves for the rest."""
-    moves = np.diag(steps)[steps > 0]
+    moves = steps * (np.flatnonzero(steps)[:, None] == np.arange(len(steps)))
     swaps = [a - b for a, b in permutations(moves, 2)] if len(moves) <= _MOST_SWAPS else []
     stride: list[Array] = []
     seen = {_cell(best.x, steps)}
