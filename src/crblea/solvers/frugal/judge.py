@@ -8,6 +8,7 @@ from crblea.leaders.descent.trust_region import Descent
 from crblea.leaders.evolution import Evolution
 from crblea.leaders.minimax import Minimax
 from crblea.leaders.move import End, Move, Outlook
+from crblea.leaders.nudge import nudged
 from crblea.leaders.scout import Scout
 from crblea.leaders.walk import Walk
 from crblea.numerics.searches import Search
@@ -46,6 +47,7 @@ class Judge:
             end = yield from self._minimax.improve(end, radius, self._watch)
         if self._descent and end.status == "stuck":
             end = yield from self._descent.improve(end, radius, self._watch)
+            end = end._replace(position=(yield from nudged(self.leader, end.position)))
         self._show(end.position)
         return end
 
