@@ -14,6 +14,8 @@ from crblea.numerics.kriging import Kriging, log_expected_gain, scale
 _TRIALS = 10  # positions at which the predictions are put to the test, to learn how far off they are
 _SHARP = 4  # the ratio of two predictions' errors at which the dearer one is worth using throughout
 _ON_THE_LIMIT = 10 * ROUNDING  # a constraint that is known to hold exactly must count as met
+# On a wide lattice most points are far from all stops, and their whole uncertainty would lure every visit.
+_WIDE_DARING = 0.3
 _LEAST_CHANCE = 0.02  # that a choice can be valued at all, however many around it could not
 
 
@@ -28,9 +30,14 @@ class Forecast:
     """
 
     def __init__(
-        self, scout: Scout, whole: Array, choices: Callable[[Array], Array], positions: Sequence[Position]
+        self,
+        scout: Scout,
+        whole: Array,
+        choices: Callable[[Array], Array],
+        positions: Sequence[Position],
     ) -> None:
         self._run, self._whole, self._choices = scout.run, whole, choices
+        self._daring = 1 if scout.leader.box.steps[whole].min() >= 0.5 else _WIDE_DARING
         self._best, self.sharp = positions[0], False
         self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
         self._known = known = [each for each, valued in zip(positions, self._valued, strict=True) if valued]
@@ -88,7 +95,7 @@ class Forecast:
 
     def _score(self, points: Array, means: Array, deviations: Array) -> Array:
         """The expected gain times the chances of an answer and of each constraint (Schonlau et al. 1998)."""
-        score = log_expected_gain(self._values[0, 0] - means[:, 0], deviations[:, 0])
+        score = log_expected_gain(self._values[0, 0] - means[:, 0], self._daring * deviations[:, 0])
         if self._failures:
             score += np.log((self._failures.at(points)[0] @ self._valued).clip(_LEAST_CHANCE, 1))
         return score + log_ndtr((_ON_THE_LIMIT - means[:, 1:]) / deviations[:, 1:]).sum(axis=1)
