@@ -2,10 +2,11 @@
 
 seeds: 21 # 0 to 20
 audit_seeds: 21 # further ones, where a median of 21 runs flips
-ablation_seeds: 3
-large_seeds: 3 # for SMD at 5+5 and 10+10
+rival_seeds: 5 # for BL-CMA-ES outside the paper's suites, and for every solver on the rotated problems
 practical_seeds: 5
-scipy_seeds: 1 # for the nested SciPy loop, which is slow
+ablation_seeds: 3
+large_seeds: 2 # for the suites whose runs take seconds each
+scipy_seeds: 1 # for the nested SciPy loop, which is slower still
 problems: null # how many of each suite; null: all
 overrides: [] # for every run
 probe_evals: 50000 # the cap on the short runs that tell whether the code's behaviour has changed
@@ -15,6 +16,7 @@ small: false
 small_setting:
   seeds: 2
   audit_seeds: 1
+  rival_seeds: 1
   ablation_seeds: 1
   large_seeds: 1
   practical_seeds: 1
@@ -53,7 +55,8 @@ suites:
   both: [practical, blind=true, problem.given=both]
   functions: [practical, blind=true, problem.given=functions, max_evals=300000]
 
-suite_seeds: {smd_5: large_seeds, smd_10: large_seeds} # these suites get no more seeds than that
+# These suites get no more seeds than that.
+suite_seeds: {rotated: rival_seeds, smd_5: large_seeds, smd_10: large_seeds, functions: large_seeds}
 
 # For each folder under runs/: its solver, and the suites of each variant. No run appears twice.
 runs:
@@ -75,7 +78,7 @@ runs:
 
   # The audit of the paper
   audit/tlea_cmaes:
-    <<: &further {seeds: audit_seeds, after: seeds, only: [smd6, smd7, smd9, smd11, gold_mining], probe_evals: 10000}
+    <<: &further {seeds: audit_seeds, after: seeds, only: [smd6, smd7, smd9, gold_mining], probe_evals: 10000}
     solver: tlea_cmaes
     variants: {base: [smd, applications], cr: [smd, applications]}
   audit/tlea_de: {<<: *further, solver: tlea_de, variants: &pair {base: [smd], cr: [smd]}}
@@ -99,15 +102,16 @@ runs:
     solver: frugal
     probe_evals: 4000
     seeds: ablation_seeds
-    ablations: [smd, literature, rotated]
+    ablations: [smd, literature]
   bl_cmaes_compared:
     solver: bl_cmaes
+    seeds: rival_seeds
     variants: {base: [literature, rotated, tp, checked_applications, smd_5, smd_10]}
   scipy_nested:
     solver: scipy_nested
     probe_evals: 4000
     seeds: scipy_seeds
-    variants: {base: [smd, literature, rotated, tp, checked_applications]}
+    variants: {base: [smd, literature, rotated]}
 
   # The practical problems
   practical/frugal:
