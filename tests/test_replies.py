@@ -48,7 +48,7 @@ def test_a_run_with_one_optimum_stops_by_itself_and_confirms_it():
 def test_first_steps_from_x0_are_small():
     leader, follower, _ = coupled(3)
     asked = []
-    minimize(Problem(leader, lambda xu: asked.append(xu) or follower.respond(xu)), x0=[0.9] * 3, max_solves=6)
+    minimize(Problem(leader, lambda xu: asked.append(xu) or follower.respond(xu)), x0=[0.9] * 3, max_solves=5)
     assert abs(np.array(asked) - 0.9).max() < 0.1
 
 

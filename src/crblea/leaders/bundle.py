@@ -16,9 +16,12 @@ from crblea.numerics import Array
 from crblea.numerics.quadratic import Quadratic
 from crblea.numerics.searches import Search, together
 
-_LAST_RADIUS = 1e-4
+_SHORTEST = 1e-5  # over shorter steps, the error of a user's solver spoils the differences
+_GROWTH = 3  # of the steps after a good one, and their shrinkage after one that no plane explains
+_MOST_UNEXPLAINED = 6  # such steps, which show that F is curved or noisy rather than made of planes
+_ONWARD = 0.1  # how far a slope may be hoped to go on
 _NEGLIGIBLE = 1e-7  # a gain in F that is not worth a visit
-_ASIDE = 0.03  # of the radius: how far from a visit, which often lies on a kink, its plane is measured
+_ASIDE = 0.03  # of a step: how far from a visit, which often lies on a kink, its plane is measured
 _DIFFERENCE = 0.03  # of that distance, so that the differences stay on one side of the kink
 _PENALTY = 100  # on the excess of a constraint; above the multipliers of functions that vary by about 1
 _CONCAVITY = 0.1  # a plane measured at distance d is lowered by at least this times d², since F may bend
@@ -38,30 +41,35 @@ class Bundle(Move):
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         here, size = start.position, self.scout.region.directions.shape[1]
-        if start.status != "stuck" or here.upper.failed or self.scout.archive.on_cliff(here):
+        if start.status != "stuck" or here.upper.failed:
             return start
-        bundle = yield from self._tangent(here, radius)
-        while bundle and radius > _LAST_RADIUS:
+        bundle, measured, unexplained = (yield from self._tangent(here, radius)), here, 0
+        while bundle and unexplained < _MOST_UNEXPLAINED:
             xu, promised = self._step(here, bundle, radius)
-            if promised < _NEGLIGIBLE:
+            if promised < _NEGLIGIBLE and measured is here:
                 return End(here, "stuck" if here.excess else "converged")
-            if watch(here, Outlook(here.z, promised / radius)):
+            if promised < _NEGLIGIBLE:  # F may have a side here that no plane has shown yet
+                bundle, measured = [*(yield from self._tangent(here, 0)), *bundle], here
+                continue
+            if (length := abs(xu - here.x).max()) < _SHORTEST:
+                break
+            if watch(here, Outlook(here.z, promised * max(_ONWARD / length, 1))):
                 return End(here, "abandoned")
             trial = yield from self.scout.visit(xu)
-            ratio = (_merit(here) - _merit(trial)) / promised
             if trial.upper.failed:
                 break
+            ratio = (_merit(here) - _merit(trial)) / promised
             if ratio < GOOD:
-                bundle = [*(yield from self._tangent(trial, radius)), *bundle[: 3 * size + 3]]
+                bundle = [*(yield from self._tangent(trial, length)), *bundle[: 3 * size + 3]]
             if ratio > FAIR:
-                here, radius = trial, min(radius * (2 if ratio > GOOD else 1), 0.5)
+                here, radius = trial, radius * (_GROWTH if ratio > GOOD else 1)
             elif _height(here, bundle, xu) < _merit(here) - promised / 2:  # no plane explains the failure
-                radius = min(radius, abs(xu - here.x).max()) / 4
+                radius, unexplained = radius / _GROWTH, unexplained + 1
         return End(here, "stuck")
 
-    def _tangent(self, at: Position, radius: float) -> Search[list[_Tangent]]:
-        """The plane beside a position; none if the follower has no answer there."""
-        region, aside = self.scout.region, _ASIDE * radius
+    def _tangent(self, at: Position, length: float) -> Search[list[_Tangent]]:
+        """The plane beside the end of a step of this length; none if the follower has no answer there."""
+        region, aside = self.scout.region, _ASIDE * max(length, 100 * _SHORTEST)
         x = self._beside(at.x, aside)
         choices = [x, *(region.project(x + _DIFFERENCE * aside * each) for each in region.directions.T)]
         found = yield from together(map(self.scout.visit, choices))
@@ -79,7 +87,7 @@ class Bundle(Move):
         return x + distance * inward / (abs(inward).max() or 1)
 
     def _step(self, here: Position, bundle: list[_Tangent], radius: float) -> tuple[Array, float]:
-        """The minimum of the highest plane, plus a curvature that keeps the step near `radius`."""
+        """The minimum of the highest plane plus a curvature. One plane alone gives a step of `radius`."""
         region, (heights, slopes) = self.scout.region, _planes(here, bundle)
         size = region.directions.shape[1]
         # The unknowns are the step along the directions, the rise in F, and the excess of the constraints.

@@ -12,22 +12,28 @@ _SAME_VALUE = 1e-6  # two ends this close in F count as one optimum, as on a pla
 class Ends(list[Position]):
     """Where descents have ended, best first."""
 
-    def __init__(self) -> None:
+    def __init__(self, same_value: float = _SAME_VALUE) -> None:
         super().__init__()
+        self.same_value = same_value
         self.arrivals: list[Position] = []  # for each search, its end or the one that it was heading for
 
     @property
     def optima(self) -> int:
         """How many different values the ends have. All that are infeasible count as one."""
         values = [end.F for end in self if not end.violation]
-        return int(np.count_nonzero(np.diff(values) > _SAME_VALUE)) + bool(values) + (len(values) < len(self))
+        return (
+            int(np.count_nonzero(np.diff(values) > self.same_value))
+            + bool(values)
+            + (len(values) < len(self))
+        )
 
     def searches(self, best: Position) -> int:
         """How many searches have reached the value of this position."""
-        return sum(not end.violation and abs(end.F - best.F) <= _SAME_VALUE for end in self.arrivals)
+        return sum(not end.violation and abs(end.F - best.F) <= self.same_value for end in self.arrivals)
 
-    def add(self, end: Position) -> None:
-        if all(end.x is not each.x for each in self.arrivals):  # else it has only been audited again
+    def add(self, end: Position, again: bool = False) -> None:
+        """An end that is known already counts as an arrival only if another search reached it `again`."""
+        if again or all(end.x is not each.x for each in self.arrivals):  # else it has only been audited again
             self.arrivals.append(end)
         ranked = sorted([*self, end], key=lambda each: each.standing)
         self.clear()

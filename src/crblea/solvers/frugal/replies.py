@@ -9,7 +9,6 @@ from crblea.followers.check import beats
 from crblea.followers.position import Position
 from crblea.leaders.continuous import Continuous
 from crblea.leaders.discrete import Discrete
-from crblea.leaders.evolution import Evolution
 from crblea.leaders.mixed import Mixed
 from crblea.leaders.move import End, Outlook, Watcher
 from crblea.leaders.noisy import has_random_replies, noisy_start
@@ -23,22 +22,20 @@ from crblea.solvers.frugal.noisy import NoisySearch
 from crblea.solvers.frugal.starts import far_from, kicked
 
 _WIDE, _NARROW = 0.25, 0.02  # first steps from a start of ours, and from the user's
-_FINISHING = 2e-2  # the first steps of a move that takes over where a descent is stuck
-_CONTENDS = 0.01  # of F's spread: what that move may be hoped to gain
 _SAME_VALUE = 1e-4  # two ends this close in F count as one optimum
 _STOPS = 4  # times the patience for integers, since a stop there takes one visit and a restart many
 _ATTRACTION = 0.05  # a search this close to a better end is taken to lead there
-_BOWLS = 4
+_BOWLS = 4  # fitted to the ends in a round, of which the first new bottom is visited
+_INFEASIBLE = 10  # times the patience while no feasible choice is known
 _OPTIMISM = 10  # a search is hopeless if so many times its expected gain would not reach the elite
 
 
 class ReplySearch:
     def __init__(self, scout: Scout, patience: int, descent: bool) -> None:
         self.scout, self.run, self.rng, self.patience = scout, scout.run, scout.run.rng, patience
-        self.continuous, self.descent = Continuous(scout, descent), descent
+        self.continuous = Continuous(scout, descent)
         self.discrete: Discrete | None = None
-        self.ends = Ends()
-        self._values: list[float] = []  # of F, where each search ended
+        self.ends = Ends(_SAME_VALUE)
         self._starts: list[Array] = []
         self.elite: Position
         scout.on_visit = self._offer
@@ -79,14 +76,15 @@ class ReplySearch:
             return
         xu, F = np.array([each.x for each in self.ends]), np.array([each.F for each in self.ends])
         new = [each for each in bottoms(xu, F, _BOWLS, self.rng) if self.ends.apart(each)]
-        if new and (yield from self.scout.visit(self.scout.region.project(new[0]))).F < np.median(F):
+        if new and np.median(F) > (yield from self.scout.visit(self.scout.region.project(new[0]))).F:
             yield from self._from(new[0], _NARROW)
 
     def _rounds(self) -> float:
         """How many rounds in a row may find nothing better: the more optima there are, the more."""
-        optima = 1 + np.count_nonzero(np.diff(np.sort(self._values)) > _SAME_VALUE)
         m = len(self.elite.x)
-        return self.patience * (10 if self.elite.violation else m**0.5 * min(optima, 2 + m))
+        return self.patience * (
+            _INFEASIBLE if self.elite.violation else m**0.5 * np.clip(self.ends.optima, 1, 2 + m)
+        )
 
     def _from(self, xu: Array, radius: float) -> Search[None]:
         nearest = self.discrete.lattice.nearest if self.discrete else self.scout.region.project
@@ -101,31 +99,15 @@ class ReplySearch:
             return
         if self.discrete:
             end = yield from self.discrete.improve(end, radius, self._watch)
-        if end.status != "abandoned" and not self._attractor(end.position):
-            end = yield from self._evolve(end, radius)
-        self._close(end)
-
-    def _evolve(self, end: End, radius: float) -> Search[End]:
-        """CMA-ES is dear, and so is kept for an end near the best at which no model can be trusted."""
-        archive, here = self.scout.archive, end.position
-        if not self.descent:
-            return (yield from Evolution(self.scout).improve(end, radius, self._watch))
-        if beats(self.elite, here, _CONTENDS * archive.spread) or not (
-            here.violation or archive.on_cliff(here)
-        ):
-            return end
-        return (yield from Evolution(self.scout).improve(End(here, "stuck"), _FINISHING, self._watch))
+        if end.status == "stuck" and not self._attractor(end.position):
+            end = yield from self.continuous.finish(end, radius, self._watch)
+        if not (here := self._attractor(end.position) or end.position).violation:
+            self.ends.add(here, again=True)
+        self.run.searches = self.ends.searches(self.elite)
 
     def _settle(self, start: Position, watch: Watcher, radius: float = _WIDE / 2) -> Search[End]:
         """The continuous variables."""
         return (yield from self.continuous.improve(End(start, "stuck"), radius, watch))
-
-    def _close(self, end: End) -> None:
-        here = self._attractor(end.position) or end.position
-        if not here.violation:
-            self._values.append(here.F)
-            self.ends.add(here)
-        self.run.searches = sum(value < self.elite.F + _SAME_VALUE for value in self._values)
 
     def _attractor(self, here: Position) -> Position | None:
         close = (end for end in self.ends if abs(end.x - here.x).max() < _ATTRACTION)
