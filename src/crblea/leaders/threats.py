@@ -19,7 +19,7 @@ _MOST_USED = 200  # variables of a reply whose worth is measured; in a denser on
 _TELLING = 0.25  # of a typical amount must be blocked, for a position to say anything about the damage
 _CAUTION = 2  # the damage may be this much larger than any seen
 _LEAST_DAMAGE = 1e-6  # in F; enough to make blocking the first thing to try
-_EVIDENCE, _EXACT = 5, 0.02  # positions that must agree with the bound, and to what share of F's spread
+_EVIDENCE, _EXACT = 8, 0.02  # positions that must agree with the bound, and to what share of F's spread
 _CERTAIN = 50  # log odds beyond which more evidence changes nothing
 
 
@@ -85,8 +85,9 @@ class Threats:
         self.slopes = slopes - damage * exposures
         self.offsets = F - np.vecdot(self.slopes, points)
         spread = F.std() or 1
-        self.overstatement = (self.bound(points) - F).mean() / spread
-        self.exact = len(F) >= _EVIDENCE and max(self.overstatement, damage * typical / spread) < _EXACT
+        overstated = (self.bound(points) - F) / spread
+        self.overstatement = overstated.mean()
+        self.exact = len(F) >= _EVIDENCE and max(overstated.max(), damage * typical / spread) < _EXACT
 
 
 def _across(slopes: Array, points: Array) -> Array:

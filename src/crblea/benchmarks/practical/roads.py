@@ -5,8 +5,6 @@ The junctions form a grid, and traffic runs east and south:   0 1 2
                                                               6 7 8
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.optimize import minimize
 
@@ -27,7 +25,7 @@ TRIPS = [
 ]
 CARS = np.array([cars for cars, _ in TRIPS], dtype=float)
 ROUTES = [route for _, routes in TRIPS for route in routes]
-ON_ROAD = np.array([[tuple(road) in pairwise(route) for route in ROUTES] for road in ROADS], dtype=float)
+ON_ROAD = np.array([[road in route for route in ROUTES] for road in ROADS], dtype=float)
 OF_TRIP = np.array([[route in routes for route in ROUTES] for _, routes in TRIPS], dtype=float)
 FLOWS = [(0, cars) for cars in CARS @ OF_TRIP]
 
@@ -40,7 +38,7 @@ def minutes(widening: Array, flows: Array, delay: float = 0.15) -> Array:
 
 def potential(widening: Array, flows: Array) -> float:
     """Beckmann's: the integral of each road's time over its flow."""
-    return minutes(widening, flows, 0.15 / 5) @ flows
+    return float(minutes(widening, flows, 0.15 / 5) @ flows)
 
 
 def respond(widening: Array) -> Array:

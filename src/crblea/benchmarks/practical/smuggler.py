@@ -12,7 +12,7 @@ from crblea.problem import Array, Level
 
 START, GOAL = 0, 17
 ROWS = np.arange(1, 17).reshape(4, 4)
-ROADS = [
+ROADS: list[tuple[int, int]] = [
     *((START, first) for first in ROWS[0]),
     *((ROWS[row, a], ROWS[row + 1, b]) for row, a, b in np.ndindex(3, 4, 4) if abs(a - b) <= 1),
     *((last, GOAL) for last in ROWS[-1]),
