@@ -14,6 +14,7 @@ from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
 from crblea.followers.position import Leader
 from crblea.leaders.descent.curvature import curvature
+from crblea.leaders.descent.kkt import Conditions, Response
 from crblea.leaders.descent.trust_region import descend
 from crblea.numerics.disjunctive import Disjunctive
 from crblea.numerics.quadratic import Quadratic
@@ -177,3 +178,10 @@ def test_a_toll_stops_just_short_of_where_the_follower_switches():
     posed = Posed(Problem(revenue, Level(lambda x, y: (x[0] - 4) * y[0] + np.cosh(y[1]), [(0, 1), (-1, 2)])))
     assert [posed.descent(xu).F for xu in np.linspace(0.05, 0.35, 7)] == approx([-4] * 7, abs=1e-5)
     assert posed.evaluator.spent < 600
+
+
+def test_a_very_steep_response_leaves_the_program_definite():
+    lower = Conditions(np.empty(0), np.empty((0, 3)), np.empty(0), np.empty(0, dtype=bool))
+    model = Response(np.full(3, 0.5), np.array([[1.0, -1, 0]]), lower, np.array([[[1, 1, 1e-6]]]))
+    plan = model.best_step(np.diag([1e-6, 1e-6, 1]), 0.1, 3e6, np.empty(0), 1)
+    assert_allclose(plan.step[:2], [-0.1, 0.1], atol=1e-5)

@@ -139,9 +139,9 @@ class Response:
         slope = float(np.linalg.norm(self.gradient)) + _LEAST_SLOPE * float(np.trace(hessian)) * radius
         costs = slope * np.array([penalty, _FEASIBILITY])
         weights = np.diag(np.r_[np.zeros(count), np.full(len(values), _PROXIMAL * slope * radius), costs])
-        objective = Quadratic(
-            self.gradient @ step + costs @ unknowns[-2:], weights + step.T @ hessian @ step
-        )  # (4)
+        weights += step.T @ hessian @ step
+        weights += _RELATIVE_ERROR * np.diag(weights.diagonal())  # or rounding may make it indefinite
+        objective = Quadratic(self.gradient @ step + costs @ unknowns[-2:], weights)  # (4)
         band = _RELATIVE_ERROR * radius + _ABSOLUTE_ERROR
         ends = np.cumsum([len(limits) for _, limits in blocks[:-1]])
         pairs = np.flatnonzero((norms > 0) & ~self.lower.equal[near])  # the rest have no choice to make
