@@ -20,6 +20,7 @@ _EQUALITY = 1e-6  # two opposite constraints with no more room between them are 
 _CONVEX = 1e-3  # the relative negative curvature that is put down to the error of differences
 _LEAST_SLOPE, _PROXIMAL = 1e-3, 1e-4  # keep the costs of the slacks and of the multipliers above zero
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-9, 1e-13  # of a quadratic program's solution
+_ROUNDING = 1e-13  # of a Cholesky factor with some hundred rows
 _NEGLIGIBLE = 1e-6  # the share of a multiplier that counts as none
 _FOLLOWER_RADIUS = 4  # how much farther than xu a step may take xl
 _FEASIBILITY = 1e3  # what breaking the leader's constraints costs, relative to the slope of F
@@ -140,7 +141,7 @@ class Response:
         costs = slope * np.array([penalty, _FEASIBILITY])
         weights = np.diag(np.r_[np.zeros(count), np.full(len(values), _PROXIMAL * slope * radius), costs])
         weights += step.T @ hessian @ step
-        weights += _RELATIVE_ERROR * np.diag(weights.diagonal())  # or rounding may make it indefinite
+        weights += _ROUNDING * np.diag(weights.diagonal())  # or rounding may make it indefinite
         objective = Quadratic(self.gradient @ step + costs @ unknowns[-2:], weights)  # (4)
         band = _RELATIVE_ERROR * radius + _ABSOLUTE_ERROR
         ends = np.cumsum([len(limits) for _, limits in blocks[:-1]])
