@@ -48,7 +48,7 @@ def test_carbon():
     # SLSQP over Cournot's closed form gives this policy, at which both constraints are active.
     result = example("carbon")
     assert (*result.xu, result.F) == approx((21.8322, 10.6737, 908.487), abs=1e-3)
-    assert result.equilibrium
+    assert result.equilibrium and result.feasible
 
 
 def test_the_tutorial(workdir):

@@ -24,6 +24,8 @@ _FINALISTS = 3  # the best stops, which are settled in full
 
 
 class Mixed(Discrete):
+    """`settle` searches the continuous variables from a position, until its watcher abandons that."""
+
     def __init__(
         self, scout: Scout, patience: float, settle: Callable[[Position, Watcher], Search[End]]
     ) -> None:
@@ -50,13 +52,10 @@ class Mixed(Discrete):
             if here.violation:
                 return False
             trail.append((len(archive), here.F))
-            earlier = min(
-                (F for visits, F in trail if visits < len(archive) - len(self._free)), default=np.inf
-            )
-            behind = (
-                here.F - self._best.position.F if self._ranked and not self._best.position.violation else 0
-            )
-            return min(earlier - here.F, _OPTIMISM * outlook.change) < max(behind, _ROUGH)
+            earlier = [F for visits, F in trail if visits < len(archive) - len(self._free)]
+            gain = min(min(earlier, default=np.inf) - here.F, _OPTIMISM * outlook.change)
+            best = self._best.position if self._ranked else here
+            return gain < max(0 if best.violation else here.F - best.F, _ROUGH)
 
         return watch
 

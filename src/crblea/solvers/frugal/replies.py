@@ -82,9 +82,9 @@ class ReplySearch:
     def _rounds(self) -> float:
         """How many rounds in a row may find nothing better: the more optima there are, the more."""
         m = len(self.elite.x)
-        return self.patience * (
-            _INFEASIBLE if self.elite.violation else m**0.5 * np.clip(self.ends.optima, 1, 2 + m)
-        )
+        most = 2 if self.discrete else 2 + m  # ends that differ in their integers have been searched already
+        optima = np.clip(self.ends.optima, 1, most)
+        return self.patience * (_INFEASIBLE if self.elite.violation else m**0.5 * optima)
 
     def _from(self, xu: Array, radius: float) -> Search[None]:
         nearest = self.discrete.lattice.nearest if self.discrete else self.scout.region.project
