@@ -79,7 +79,7 @@ def mean_of(x: Array, values: Values) -> Estimate:
         return Estimate(Point(x, np.inf, np.inf, values.constraints[valid.argmin()]), 0.0)
     table = columns(values)[valid]
     mean, deviations = table.mean(axis=0), table.std(axis=0)
-    errors, violation = deviations / np.sqrt(max(count - 1, 1)), values.violation.min()
+    errors, violation = deviations / np.sqrt(max(int(count) - 1, 1)), values.violation.min()
     if (deviations[1:] > NOTICEABLE).any():
         violation = (mean - SIGNIFICANT * errors - _ROUNDING)[1:].clip(min=0).sum()
     return Estimate(Point(x, float(mean[0]), float(violation), mean[1:]), float(errors[0]))

@@ -21,7 +21,7 @@ class Polynomial:
     Attributes:
         noise: The standard deviation of one value in each column, from the differences within the pairs.
         misfit: Whether each column's residuals are more than its noise explains, by the F-test for lack
-            of fit (Myers, Montgomery and Anderson-Cook, "Response Surface Methodology").
+            of fit.
         bends: For each axis, how much of the first column's residuals a fourth and a fifth power explain, in
             units of what noise would give them. This shows a misfit long before the general test does.
     """

@@ -19,12 +19,7 @@ from crblea.numerics.sqp import Minimum
 from crblea.run import Checked, Run
 from crblea.solvers.correction import check
 
-_COUNTS = (
-    8,
-    32,
-    128,
-    512,
-)  # of values in one estimate after another, in case a limit ends them
+_COUNTS = 8, 32, 128, 512  # values in one estimate after another, in case a limit ends them
 _EFFORTS = 1, 3, 9  # the same for a noisy follower's answers
 _ANSWERS = 8  # at each effort
 _PRECISE = 1e-3  # the standard error, as a share of F, that ends the estimates
@@ -88,9 +83,8 @@ class Estimation:
                 rival = yield from best_answer(follower, xu, here.answer.x)
                 self.checked = Checked(self.checked.solution, 0.0, refuted=rival is not None)
                 if rival is not None:
-                    self._record(
-                        *(yield from Trials.at(self.leader, here._replace(answer=rival)).estimate(xu, 2))
-                    )
+                    trial = Trials.at(self.leader, here._replace(answer=rival))
+                    self._record(*(yield from trial.estimate(xu, _COUNTS[0])))
         draw = repeating(follower.landscape(xu), follower.rng)
         xl = follower.box.snap(np.mean([each.answer.x for each in trials.latest], axis=0))
         merged = (yield from estimate(draw, xl, _COUNTS[1])).point
