@@ -48,6 +48,16 @@ def test_what_counts_as_a_loss_for_frugal():
     assert lost(cheap.assign(solved=np.nan, F=1), dear.assign(solved=np.nan)) == ["median F"]
 
 
+def test_smd12_at_the_larger_sizes_is_judged_by_F_and_not_by_its_listed_optimum():
+    runs = [runs_of([9] * 5, label=label, F=F, solved=0) for label, F in (("frugal", 1.5), ("BL-CMA-ES", 2))]
+    _, table = comparison._smd12(pd.concat(runs).assign(suite="smd_5"))
+    assert "Solved" not in table.columns
+    assert [(row[0], row[table.columns.index("F")]) for row in table.rows] == [
+        ("SMD12 at 5+5", "1.5"),
+        ("SMD12 at 5+5", "2 (-)"),
+    ]
+
+
 def test_the_interval_of_a_saving_is_that_of_the_order_statistics():
     ranked = np.arange(50, 71)
     runs = pd.concat([runs_of([100] * 21), runs_of(ranked, variant="cr")]).assign(solver="boc")
