@@ -75,7 +75,7 @@ def _bend(model: Model, xu: Array) -> Search[float]:
     )
     inner = _PLACES[1:-1, None]
     bends = ((1 - inner) * values[0] + inner * values[-1] - values[1:-1]) / (inner * (1 - inner))
-    straight = model.agrees(bends).all(axis=0)
+    straight = model.agrees(abs(bends).max(axis=0))
     if not (straight[1:].all() and model.agrees(bends[0] - bends[1])[0]):
         raise Misfit
     return 0.0 if straight[0] else float(bends[0, 0])

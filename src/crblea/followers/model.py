@@ -84,7 +84,7 @@ class Model:
         if (yield from self._holds(far, (yield from self._expected(far)), self._opposite())):
             return
         _, slopes = yield from self._measure(far, self.strides != 0)
-        varying, trends = self._significant(slopes - self._slopes).any(axis=0), []
+        varying, trends = np.asarray(self._significant(slopes - self._slopes).any(axis=0)), []
         for xu, stride in zip(np.where(np.eye(len(far)), far, self._xu), far - self._xu, strict=True):
             _, slopes = yield from self._measure(xu, varying)
             change = self._significant((slopes - self._slopes) * varying) / (stride or 1)

@@ -41,8 +41,8 @@ class Conditions(NamedTuple):
     jacobian: Array
     rows: Array
     limits: Array
-    normals: Array
     equal: Array
+    normals: Array
 
     @property
     def active(self) -> Array:

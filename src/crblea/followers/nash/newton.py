@@ -63,7 +63,7 @@ class _Derivatives:
         rows = rows / lengths[:, None]
         limits = np.r_[limits, 1 - x[self.own], x[self.own]] / lengths
         equal = np.isin(np.arange(len(rows)), range(kept - count, kept))
-        return Conditions(self.slopes[0, self.own], jacobian, rows, limits, rows[:, self.own].T, equal)
+        return Conditions(self.slopes[0, self.own], jacobian, rows, limits, equal, rows[:, self.own].T)
 
 
 class Newton:
@@ -150,11 +150,8 @@ class Newton:
         for each in self._players:
             parts.append(part := each.conditions(xl[self.free], rest if rest.size else None))
             rest = rest[len(part.limits) :]
-        gradient, jacobian, rows, limits, normals, equal = zip(*parts, strict=True)
+        gradient, jacobian, rows, limits, equal, normals = zip(*parts, strict=True)
         if not self._multipliers.size:
             self._multipliers = np.zeros(sum(map(len, limits)))
-        return Conditions(
-            *map(np.concatenate, (gradient, jacobian, rows, limits)),
-            block_diag(*normals),
-            np.concatenate(equal),
-        )
+        stacked = map(np.concatenate, (gradient, jacobian, rows, limits, equal))
+        return Conditions._make([*stacked, block_diag(*normals)])

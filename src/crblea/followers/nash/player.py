@@ -62,7 +62,7 @@ class Player:
         One that plays alone is given the leader's box, and then settles its own ties.
         """
         self.watches, self.follower = watches, Follower(self.follower.box, self.follower.rng)
-        ties, left = upper and Ties(upper), self._evaluator.left / len(self._evaluator.followers)
+        ties, left = Ties(upper) if upper else None, self._evaluator.left / len(self._evaluator.followers)
         search = detect(self.follower, self._situation(xu, xl), self.scale.equalities, left, upper, ties)
         return as_one_follower(search, self.name, self.part, xu, xl)
 

@@ -117,5 +117,7 @@ def _ranked(xu: Array, outcomes: list[Outcome]) -> Search[list[Outcome]]:
     if len(outcomes) == 1:
         return outcomes
     F, violation, _ = yield from leader_at(xu).values(np.array([each.xl for each in outcomes]))
-    order = np.lexsort((F + _WORTH_MOVING * np.arange(len(F)), violation, [each.unrest for each in outcomes]))
+    order = np.lexsort(
+        (F + _WORTH_MOVING * np.arange(len(F)), violation, np.array([each.unrest for each in outcomes]))
+    )
     return [outcomes[index] for index in order]
