@@ -1,7 +1,7 @@
 """Mending a position that breaks the leader's constraints by no more than the follower's answer is inexact.
 
-Where the leader picks among the follower's equally good answers, the constraints may leave only a point, which
-no solved task hits exactly. An xl next to the answer is as good for the follower, and may meet them.
+Where the leader picks among the follower's equally good answers, the constraints may leave only a point,
+which no solved task hits exactly. An xl next to the answer is as good for the follower, and may meet them.
 """
 
 import numpy as np
