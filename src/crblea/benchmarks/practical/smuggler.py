@@ -4,6 +4,8 @@ After Israeli and Wood (2002). Between the start and the goal lie four rows of f
 junction leads to its neighbours in the next row.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy.optimize import LinearConstraint
 
@@ -11,10 +13,11 @@ from crblea.benchmarks.practical.case import Case
 from crblea.problem import Array, Level
 
 START, GOAL = 0, 17
-ROWS = np.arange(1, 17).reshape(4, 4)
+ROWS = [range(first, first + 4) for first in (1, 5, 9, 13)]
+STEPS = product(range(3), range(4), range(4))
 ROADS: list[tuple[int, int]] = [
     *((START, first) for first in ROWS[0]),
-    *((ROWS[row, a], ROWS[row + 1, b]) for row, a, b in np.ndindex(3, 4, 4) if abs(a - b) <= 1),
+    *((ROWS[row][a], ROWS[row + 1][b]) for row, a, b in STEPS if abs(a - b) <= 1),
     *((last, GOAL) for last in ROWS[-1]),
 ]
 _draws = np.random.RandomState(2)  # its stream is the same in every version of NumPy
