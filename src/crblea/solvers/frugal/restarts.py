@@ -21,7 +21,7 @@ _WIDE, _NARROW = 0.2, 0.02  # first steps from a start of ours, and from the use
 _PROGRESS = 1e-6  # the change in F that makes a round of restarts fruitful
 _MOST_OPTIMA = 6  # beyond which further ones do not prolong the search
 _ROUND_COST = 16  # evaluations of a usual round, over the square of the number of variables
-_SMALL = 8  # variables, below which a round gets no cheaper
+_SMALL = 12  # variables, below which a round gets no cheaper
 _FEW = 3  # leader's variables, up to which a fresh start does as well as changing some of the best
 _DEFAULT_BUDGETS = 3  # the default is made for a nested search, in which a value of F costs a whole task
 _DRAWS = 32  # candidates for one start, of which a few are screened
@@ -58,7 +58,7 @@ class Restarts:
             elif hopeful:
                 fruitless += 1
             else:
-                run.confirmed = run.searches > 1
+                run.confirmed = run.searches > 1 and 2 * fruitless > self.patience
                 return "converged"
         return "upper_budget"
 
