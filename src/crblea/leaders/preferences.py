@@ -47,13 +47,13 @@ class Preferences:
     def option(self, here: Position) -> Search[int]:
         """Learn from a visit, and return the index of its reply among the `options`."""
         key, point = here.x.tobytes(), np.r_[1, here.x[self.free]]
+        # Measuring gives way to other searches, which may learn the same meanwhile.
+        measured = [(yield from self._measured(here))] if self._index(here) == len(self.options) else []
         if key in self._choices:
             return self._choices[key][1]
-        same = [same_reply(each.xl, here.answer.x) for each in self.options]
-        is_new = not any(same)
-        if is_new:
-            self.options.append((yield from self._measured(here)))
-        taken = len(self.options) - 1 if is_new else same.index(True)
+        taken = self._index(here)
+        is_new = taken == len(self.options)
+        self.options += measured * is_new
         # This visit tells against every option, and every earlier visit against a new one.
         pairs = [(point, taken, other) for other in range(len(self.options)) if other != taken]
         pairs += [(*each, taken) for each in self._choices.values() if is_new]
@@ -62,6 +62,11 @@ class Preferences:
             rows, limits = self.savings(*map(np.array, zip(*pairs, strict=True)))
             self.belief.observe(-rows, limits, self._priors())
         return taken
+
+    def _index(self, here: Position) -> int:
+        """Of a visit's reply among the options; their number if it is new."""
+        same = (index for index, each in enumerate(self.options) if same_reply(each.xl, here.answer.x))
+        return next(same, len(self.options))
 
     def savings(self, points: Array, taken: Array, others: Array) -> tuple[Array, Array]:
         """What taking one option for another saves at points (1, xu), as rows @ (c, w) + constants."""

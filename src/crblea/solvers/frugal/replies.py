@@ -83,7 +83,8 @@ class ReplySearch:
         """How many rounds in a row may find nothing better: the more optima there are, the more."""
         m = len(self.elite.x)
         most = 2 if self.discrete else 2 + m  # ends that differ in their integers have been searched already
-        optima = np.clip(self.ends.optima, 1, most)
+        rarity = 2 * len(self.ends.arrivals) / max(self.run.searches, 1)  # low if most reach the elite
+        optima = np.clip(min(self.ends.optima, rarity), 1, most)
         return self.patience * (_INFEASIBLE if self.elite.violation else m**0.5 * optima)
 
     def _from(self, xu: Array, radius: float) -> Search[None]:
