@@ -73,7 +73,7 @@ class Conditions(NamedTuple):
         z = np.concatenate([0 * self.gradient, multipliers])
         residual, slopes = self._residual(z)
         for _ in range(_ITERATIONS):
-            if (size := residual @ residual) < _SOLVED**2:
+            if (size := float(residual @ residual)) < _SOLVED**2:
                 break
             damping = (_LEAST_DAMPING + _SHORTEST_SHARE * min(size, 1)) * np.eye(len(z))
             move, share = np.linalg.solve(slopes.T @ slopes + damping, -slopes.T @ residual), 1.0

@@ -38,7 +38,7 @@ class Polyhedron(NamedTuple):
 
     def cut(self, rows: Array, limits: Array, equal: Array | bool = False) -> "Polyhedron":
         """With these rows too, but for those that are zero: no x has any bearing on them."""
-        kept = rows.any(axis=1)
+        kept = np.asarray(rows.any(axis=1))
         return self._replace(
             rows=np.vstack([self.rows, rows[kept]]),
             limits=np.concatenate([self.limits, limits[kept]]),
@@ -155,11 +155,11 @@ def _quadratic(within: Polyhedron, costs: Array, curvature: Curvature, tie: floa
         model = Quadratic((costs + curvature.matrix @ x) @ basis, hessian)
         if (step := model.minimum(reduced, ends - sides @ x + _ROUNDING)) is None:
             return None
-        x = x + basis @ step.x
+        x, multipliers = x + basis @ step.x, step.multipliers
         if abs(lent @ basis @ step.x).max() < _ROUNDING:
             break
     x = x.clip(low, high)
     if not curvature.flat.size:
         return Optimum(x, within.holding(x, low <= high))
-    held = np.vstack([sides[step.multipliers * abs(sides).max(axis=1) > tie], curvature.curved])
+    held = np.vstack([sides[multipliers * abs(sides).max(axis=1) > tie], curvature.curved])
     return Optimum(x, within.cut(held, held @ x, equal=True))
