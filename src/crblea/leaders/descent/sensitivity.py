@@ -68,7 +68,7 @@ def _modelled(leader: Leader) -> Curvature | None:
     if (hessians := leader.follower.method.hessians(leader.box.size)) is None:
         return None
     hessians = hessians[:, leader.follower.free][:, :, leader.landscape().free]
-    return Curvature(np.empty(0), np.empty(0), hessians, hessians.any(axis=0))
+    return Curvature(np.empty(0), np.empty(0), hessians, np.count_nonzero(hessians, axis=0) > 0)
 
 
 def _traced(leader: Leader, here: Position) -> Search[tuple[Conditions, Array]]:

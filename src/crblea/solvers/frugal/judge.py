@@ -31,6 +31,7 @@ class Judge:
         self.elite = first
         self.ends = Ends()
         self._verdict: Verdict | None = None  # on the elite
+        self._shown, self._solution = first, self.leader.solution(first)
         self._show_elite()
 
     @property
