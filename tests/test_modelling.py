@@ -6,6 +6,8 @@ from posed import counted, every_method, level, plain, two_methods, wrapped
 from pytest import approx
 
 from crblea import Level, Problem, minimize
+from crblea.evaluation.evaluator import Evaluator
+from crblea.evaluation.probes import find_units
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -153,3 +155,15 @@ def test_a_huge_penalty_over_most_of_the_box_is_not_taken_for_the_unit(method, p
     lower = level(lambda x, y: np.where(y[0] < edge, penalty, (y[0] - x[0]) ** 2), [(-2, 2)])
     result = minimize(Problem(plain().upper, lower), max_evals=4000, **method)
     assert result.xl[0] == approx(max(edge, result.xu[0]), abs=1e-3) and result.lower_gap < 1e-3
+
+
+def test_an_equality_written_as_two_inequalities_leaves_a_point_to_aim_at():
+    def both_ways(xu, xl):
+        return [xl[0] - xu[0], xu[0] - xl[0], xl[0] - 0.9]
+
+    level = Level(lambda xu, xl: xl[0], [(0, 1)], constraints=both_ways)
+    evaluator = Evaluator(Problem(level, level))
+    find_units(evaluator, np.random.default_rng(0))
+    on, off = evaluator.lower(np.array([[0.5], [0.9]]), np.array([[0.5], [0.9]])).constraints
+    assert (on < 0).all()
+    assert off[2] > 0  # an inequality on its own is still aimed at from inside

@@ -87,7 +87,7 @@ def test_a_security_game_whose_attacker_weighs_the_targets_differently():
         found = linprog(-np.eye(4)[target], rows, np.r_[gain[target] - gain, 1.5], bounds=(0, 1))
         return loss[target] * (1 + found.fun) if found.success else np.inf
 
-    assert result.F == pytest.approx(min(map(least_loss, range(4))), rel=1e-3)
+    assert pytest.approx(min(map(least_loss, range(4))), rel=1e-3) == result.F
 
 
 def test_a_ridge_of_several_kinks_is_followed_to_its_end():
@@ -102,7 +102,7 @@ def test_a_ridge_of_several_kinks_is_followed_to_its_end():
 def test_the_optimum_on_a_cliff_is_found(beyond):
     leader = Level(lambda xu, xl: xu @ xu + xl[0], [(0, 2)] * 2)
     result = minimize(Problem(leader, lambda xu: [0.0] if xu @ [1, 2] >= 1 else beyond), solver=LOCAL)
-    assert result.F == pytest.approx(0.2, rel=2e-3)
+    assert pytest.approx(0.2, rel=2e-3) == result.F
 
 
 def test_restarts_leave_a_plateau_and_a_local_optimum():

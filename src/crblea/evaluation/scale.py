@@ -26,6 +26,7 @@ class Scale:
         self._tolerance = tolerance
         self._rounding = 0.0 if exact else ROUNDING
         self._constraint_units: Array | float = 1.0
+        self._margins: Array | float = MARGIN
         self._equality_units: Array | float = 1.0
         self._small: Array | bool = False  # for each equality
 
@@ -35,6 +36,9 @@ class Scale:
         together = np.zeros(len(groups))
         if outputs.constraints.size:
             self._constraint_units = np.array([_spread(each, together) for each in outputs.constraints.T])
+            # An equality written as two inequalities has no inside to aim at, but for their rounding.
+            outside = -self._rounding / np.maximum(self._constraint_units, 1) / 2
+            self._margins = np.where(_opposed(outputs.constraints), outside, MARGIN)
         if outputs.equalities.size:
             self._equality_units = np.array([_spread(each, together) for each in outputs.equalities.T])
             self._small = np.array(
@@ -58,10 +62,10 @@ class Scale:
             excess = np.hstack([excess, rows - slack, abs(misses) - allowed, abs(rows_equal) - slack_equal])
             misses = np.hstack([misses, rows_equal])
             band = np.r_[tight, np.minimum(slack_equal, self._tolerance)] / 10
-            aims = np.hstack([aims + MARGIN, rows + MARGIN, misses - band, -misses - band])
+            aims = np.hstack([aims + self._margins, rows + MARGIN, misses - band, -misses - band])
             self.equalities = misses.shape[1]
         else:
-            aims += MARGIN
+            aims += self._margins
         # Half of abs(x) + x is the positive part, and unlike `maximum` turns -inf into NaN.
         with np.errstate(invalid="ignore", over="ignore"):
             return Values(objective, np.add.reduce(abs(excess) + excess, axis=1) / 2, aims)
@@ -73,6 +77,12 @@ def ordinary(values: Array) -> Array:
     leaps = sizes[1:] / _LEAP > sizes[:-1]
     penalties = sizes[(sizes >= _PENALTY) & np.r_[len(sizes) == 1, leaps][: len(sizes)]]
     return abs(values) < penalties.min(initial=np.inf)
+
+
+def _opposed(columns: Array) -> Array:
+    """Which columns are the negative of another."""
+    keys = {(column + 0.0).tobytes() for column in columns.T if np.nan_to_num(column).any()}
+    return np.array([(0.0 - column).tobytes() in keys for column in columns.T])
 
 
 def _spread(values: Array, groups: Array) -> float:
