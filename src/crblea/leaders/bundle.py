@@ -83,7 +83,7 @@ class Bundle(Move):
         """A point toward the inside of the region, so that there is room for differences."""
         region, rng = self.scout.region, self.scout.run.rng
         pulls = (rng.random((2, len(x))) - x) @ region.directions @ region.directions.T
-        inward = sum(region.project(x + each) - x for each in pulls)
+        inward = np.sum([region.project(x + each) - x for each in pulls], axis=0)
         return x + distance * inward / (abs(inward).max() or 1)
 
     def _step(self, here: Position, bundle: list[_Tangent], radius: float) -> tuple[Array, float]:

@@ -95,7 +95,7 @@ def noisy_start(run: Run, leader: Leader, first: Position) -> Search[Position | 
         )
     if run.random_replies:
         follower.method, follower.most_minima, run.follower_kind = Noisy(), 1, Noisy.kind
-        return first._replace(answer=(yield from best_answer(follower, first.x)))
+        return first._replace(answer=(yield from best_answer(follower, first.x)) or first.answer)
     if not (yield from is_noisy(Trials.at(leader, first).draw, first.upper._replace(x=first.x))):
         return None
     yield from has_random_replies(run, leader, first)

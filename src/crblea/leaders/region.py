@@ -37,7 +37,7 @@ class Region:
         clipped, free = self._box.snap(xu), self._free
         if (self.rows @ clipped <= self.limits).all() or not free.any():
             return clipped
-        axes, room = np.eye(np.count_nonzero(free)), self.limits - self.rows[:, ~free] @ clipped[~free]
+        axes, room = np.eye(int(free.sum())), self.limits - self.rows[:, ~free] @ clipped[~free]
         found = Quadratic(-xu[free], axes).minimum(
             np.vstack([self.rows[:, free], axes, -axes]),
             np.r_[room + ROUNDING * ~self.rows[:, free].any(axis=1), np.ones(len(axes)), np.zeros(len(axes))],

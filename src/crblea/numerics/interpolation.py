@@ -62,5 +62,5 @@ def _evidence(gram: Array, length: float, rises: Array) -> float:
     if not rises.size:
         return length
     factor = _factor(gram, length)
-    scales = np.vecdot(rises, cho_solve(factor, rises, check_finite=False), axis=0)
+    scales = (rises * cho_solve(factor, rises, check_finite=False)).sum(axis=0)
     return float(-len(gram) / 2 * np.log(scales).mean() - np.log(factor[0].diagonal()).sum())

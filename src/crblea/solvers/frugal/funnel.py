@@ -32,8 +32,8 @@ class Funnel:
             if judge.ends.optima - (len(ends) < len(judge.ends)) < FEWEST:
                 return
             xu = np.array([each.x for each in ends])
-            guesses = bottoms(xu, np.array([each.F for each in ends]), _BOWLS, self.run.rng)
-            if not (guesses := [each for each in guesses if judge.ends.apart(each)]):
+            lowest = bottoms(xu, np.array([each.F for each in ends]), _BOWLS, self.run.rng)
+            if not (guesses := [each for each in lowest if judge.ends.apart(each)]):
                 return  # every bowl has its bottom at a known end
             start = min((yield from together(map(self._visit, guesses))), key=lambda each: each.standing)
             if not beats(start, before, 0) and len(ends) >= self._next_population:
