@@ -43,10 +43,11 @@ class Replies:
         """The user's values of the box's points xl; for one that stands for a reply to its xu, that reply."""
         values = self._box.to_user(xl)
         if not isinstance(self._box, OpenBox):
-            for row, each in enumerate(xu):
-                reply = self._known.get(_key(each))
-                if reply is not None and np.array_equal(self.point(reply), xl[row]):
-                    values[row] = reply
+            keys = [_key(each) for each in xu]
+            for key in set(keys):  # a stencil has hundreds of rows at one xu
+                if (reply := self._known.get(key)) is not None:
+                    same = np.flatnonzero((xl == self.point(reply)).all(axis=1))
+                    values[[row for row in same if keys[row] == key]] = reply
         return values
 
 

@@ -37,7 +37,7 @@ class Lattice:
 
     def keys(self, points: Array) -> Array:
         """A number for each point, to tell it from the others."""
-        return (points // self.steps).astype(np.uint64) @ self._hash
+        return (points / self.steps).astype(np.uint64) @ self._hash
 
     def unknown(self, points: Array, known: Array) -> Array:
         """Those of the points that are allowed and whose keys are not known, each once."""
