@@ -9,8 +9,10 @@ import pytest
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from crblea import Level, Problem, benchmark, load_ranker, minimize
+from crblea import Budget, Level, Problem, benchmark, load_ranker, minimize
 from crblea.evaluation.evaluator import Evaluator
+from crblea.experiment.building import built_ranker
+from crblea.experiment.configs import compose
 from crblea.numerics.cma import CMA
 from crblea.population import Population
 from crblea.ranking import RANKERS, Contrastive, Mlp, Sliding, kernels, training
@@ -117,6 +119,27 @@ def test_a_halved_generation_is_filled_up_with_the_one_before(
     minimize(benchmark("smd1"), solver="bl_cmaes", ranker=ranker, max_evals=4000)
     assert [(len(points), best) for points, best in told[:6]] == [(8, 4)] * 3 + [(count, parents)] * 3
     assert np.array_equal(told[5][0][:4], told[4][0][-4:]) == carry_over
+
+
+def test_only_our_own_ranker_carries_over_unless_a_config_says_so():
+    def carries(*overrides):
+        return built_ranker(compose(overrides)).carry_over
+
+    assert [kind().carry_over for kind in (Contrastive, Mlp, Sliding)] == [False, False, True]
+    assert [carries(f"ranker={name}") for name in ("contrastive", "mlp", "sliding")] == [False, False, True]
+    assert not carries("+ablation=v1") and carries("ranker.carry_over=true")
+
+
+@pytest.mark.parametrize(
+    ("ranker", "window"),
+    [(None, 10), (Contrastive(), 24), (Contrastive(stall_window="generations"), 10)],
+)
+def test_the_stall_window_keeps_its_evaluations_or_its_generations(ranker, window):
+    # As on gold_mining, 70 evaluations are 10 generations of 7 candidates, or 24 of 3. This F never moves.
+    flat = Level(lambda xu, xl: 0.0, [(0, 1)] * 2), Level(lambda xu, xl: xl[0] ** 2, [(-1, 1)])
+    problem, reports = Problem(*flat, budget=Budget(1500, 70, 20, 10), paper_protocol=True), []
+    result = minimize(problem, solver="bl_cmaes", ranker=ranker, callback=reports.append, verify=False)
+    assert (result.stop_reason, len(reports)) == ("stalled", window + 1)
 
 
 def test_agreed_labels_lead_across_the_infeasible_rings_of_smd9():
@@ -350,6 +373,7 @@ def test_a_file_that_is_not_a_ranker_is_refused(edit, message, tmp_path):
         (Contrastive, "ablation", "v3"),
         (Contrastive, "labels", "F"),
         (Sliding, "carry_over", "no"),
+        (Contrastive, "stall_window", "base"),
         (Mlp, "branch_units", 3),
         (Sliding, "samplings", 0),
         (Sliding, "trust", 87),

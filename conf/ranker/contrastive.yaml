@@ -8,4 +8,5 @@ pool_size: null # solutions to train on; null: the fewest that give ten ordered 
 ablation: null # v1 evaluates a random half, and v2 never resamples
 weight_decay: 0.005 # Adam's L2 penalty on the weights; 0 for none
 labels: agreed # a pair's winner: objective (lower F), feasible_first, or agreed (a tie if those two differ)
-carry_over: true # a nested solver updates its search from this halved generation and the one before
+carry_over: false # true: our extension, which updates the search from the last two halved generations
+stall_window: evaluations # what halving leaves of the stall rule; generations: as many as with no ranker

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from crblea.ranking.scorer import Scorer
 
 ABLATIONS = ("v1", "v2")
+STALL_WINDOWS = ("evaluations", "generations")
 
 # The next generations fall in a small part of the pool's range, where a ReLU network must have its kinks.
 _INPUT_SPREAD = 3.0
@@ -39,8 +40,10 @@ class Ranker:
         weight_decay: Adam's L2 penalty on the weights; 0 for none.
         labels: Which of a pair wins: by "objective" the lower F, by "feasible_first" the lower violation,
             and by "agreed" neither if those two disagree.
-        carry_over: Whether a nested solver fills up a halved generation with the one before it, when it
-            updates its search.
+        carry_over: Our extension: a nested solver updates its search from a halved generation together with
+            the one before it.
+        stall_window: What a nested solver's stall rule keeps when generations are halved: its number of
+            "evaluations", as the paper prints it, or the number of "generations" that it has with no ranker.
     """
 
     branch_units: int | None = None
@@ -51,7 +54,8 @@ class Ranker:
     ablation: str | None = None
     weight_decay: float = field(default=5e-3, kw_only=True)
     labels: str = field(default="agreed", kw_only=True)
-    carry_over: bool = field(default=True, kw_only=True)
+    carry_over: bool = field(default=False, kw_only=True)
+    stall_window: str = field(default="evaluations", kw_only=True)
 
     def __post_init__(self) -> None:
         require_count("branch_units", self.branch_units, optional=True)
@@ -63,6 +67,7 @@ class Ranker:
         require_count("pool_size", self.pool_size, 2, optional=True)
         require_choice("labels", self.labels, LABELS)
         require_flags(carry_over=self.carry_over)
+        require_choice("stall_window", self.stall_window, STALL_WINDOWS)
         if self.ablation is not None:
             require_choice("ablation", self.ablation, ABLATIONS)
 
@@ -149,6 +154,7 @@ class Sliding(Ranker):
     lr: float = field(default=Ranker.lr, init=False, repr=False)
     weight_decay: float = field(default=0.0, init=False, repr=False)
 
+    carry_over: bool = field(default=True, kw_only=True)
     epochs: int = 5
     samplings: int = 8
     trust: float = 0.87

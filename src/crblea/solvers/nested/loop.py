@@ -57,6 +57,7 @@ class NestedSolver(Solver):
     def solve(self, run: Run, ranker: Ranker | None) -> str:
         search, order = self._start(run), self.ordering(run)
         selector = ranker.selector(run) if ranker else Selector()
+        keeps_window = ranker is not None and ranker.stall_window == "generations"
         elite, trace, previous = run.start, [], None
         while True:
             candidates = selector.choose(search)  # all, a random half, or the ranker's better half
@@ -76,7 +77,7 @@ class NestedSolver(Solver):
             trace.append(elite.F)
             if not run.within_budget:
                 return "upper_budget"
-            if _stalled(trace, len(candidates), run):
+            if _stalled(trace, search.size if keeps_window else len(candidates), run):
                 return "stalled"
             selector.learn(population)
             parents, screened = population, len(candidates) < search.size
@@ -132,9 +133,9 @@ def _meeting_equalities(tasks: Tasks, answers: Answers) -> Answers:
     return polished(tasks.run.evaluator, tasks.xu, answers.xl)
 
 
-def _stalled(trace: list[float], evaluated: int, run: Run) -> bool:
-    """Whether the elite's F has stood still for the generations that the stall budget pays for."""
-    window = max(2, math.ceil(run.budget.upper_stall / evaluated))
+def _stalled(trace: list[float], candidates: int, run: Run) -> bool:
+    """Whether the elite's F has stood still while the stall budget went on generations of this size."""
+    window = max(2, math.ceil(run.budget.upper_stall / candidates))
     if len(trace) <= window:
         return False
     size = abs(trace[0]) + abs(trace[-1]) if run.tolerances.relative else 1.0
