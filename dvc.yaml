@@ -44,9 +44,17 @@ stages:
       - results/tables: *in_git
       - results/figures: *in_git
 
+  rankers_table:
+    cmd: python -m scripts.study rankers
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/rankers]
+    outs:
+      - results/rankers.csv: *in_git
+      - results/rankers.md: *in_git
+      - results/rankers.tex: *in_git
+
   audit:
     cmd: python -m scripts.study audit
-    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/audit]
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, results/rankers.md, runs/audit]
     outs:
       - results/audit.csv: *in_git
       - results/reproduction.md: *in_git
@@ -66,12 +74,10 @@ stages:
 
   overview:
     cmd: python -m scripts.study overview
-    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, results/comparison/runs.csv, runs/rankers]
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, results/comparison/runs.csv,
+           results/rankers.csv]
     outs:
       - results/README.md: *in_git
-      - results/rankers.csv: *in_git
-      - results/rankers.md: *in_git
-      - results/rankers.tex: *in_git
       - results/solved.png: *in_git
       - results/solved.pdf: *in_git
     metrics: [results/metrics.json: *in_git]

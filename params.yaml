@@ -37,6 +37,10 @@ variants:
   cr: [ranker=contrastive]
   v1: [ranker=contrastive, +ablation=v1]
   v2: [ranker=contrastive, +ablation=v2]
+  window: [ranker=contrastive, ranker.stall_window=generations]
+  printed_labels: [ranker=contrastive, ranker.labels=objective]
+  carry_over: [ranker=contrastive, ranker.carry_over=true]
+  v1_carry_over: [ranker=contrastive, +ablation=v1, ranker.carry_over=true]
   mlp: [ranker=mlp]
   sliding: [ranker=sliding]
   ceiling: [ranker=ceiling] # it knows the optimum
@@ -66,7 +70,7 @@ runs:
     variants: {base: [smd, tp, applications]}
   cr_tlea_cmaes:
     solver: tlea_cmaes
-    variants: {cr: [smd, tp, applications], v1: [smd], v2: [smd]}
+    variants: {cr: [smd, tp, applications], v1: [smd], v2: [smd], window: [applications]}
   tlea_de: {solver: tlea_de, variants: {base: [smd]}}
   cr_tlea_de: {solver: tlea_de, variants: {cr: [smd]}}
   bl_cmaes: {solver: bl_cmaes, variants: {base: [smd]}}
@@ -78,9 +82,13 @@ runs:
 
   # The audit of the paper
   audit/tlea_cmaes:
-    <<: &further {seeds: audit_seeds, after: seeds, only: [smd6, smd7, smd9, gold_mining], probe_evals: 10000}
+    <<: &further
+      seeds: audit_seeds
+      after: seeds
+      only: [smd6, smd7, smd9, smd11, gold_mining]
+      probe_evals: 10000
     solver: tlea_cmaes
-    variants: {base: [smd, applications], cr: [smd, applications]}
+    variants: {base: [smd, applications], cr: [smd, applications], v1: [smd], v2: [smd], window: [applications]}
   audit/tlea_de: {<<: *further, solver: tlea_de, variants: &pair {base: [smd], cr: [smd]}}
   audit/bl_cmaes: {<<: *further, solver: bl_cmaes, variants: *pair}
   audit/motea: {<<: *further, solver: motea, variants: *pair}
@@ -90,7 +98,7 @@ runs:
   # The other rankers
   rankers:
     solver: bl_cmaes
-    variants: {v1: [smd], mlp: [smd], sliding: [smd]}
+    variants: {v1: [smd], mlp: [smd], printed_labels: [smd], v1_carry_over: [smd], carry_over: [smd], sliding: [smd]}
 
   # frugal's comparison
   frugal:

@@ -67,18 +67,18 @@ def edit(path, old, new):
     Path(path).write_text(text.replace(old, new))
 
 
-def test_the_paper_takes_3528_runs_and_no_run_is_planned_twice(clone):
+def test_the_paper_takes_3570_runs_and_no_run_is_planned_twice(clone):
     params = plan.read_params()
     batches = [batch for stage in params["runs"] for batch in plan.planned(stage, params)]
     inputs = yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"]["paper"]["deps"]
     paper = [each for each in batches if f"runs/{each.stage}" in inputs]
-    assert sum(len(each.seeds) for each in paper) == 3528
+    assert sum(len(each.seeds) for each in paper) == 3570
     runs = [(each, seed) for each in batches for seed in each.seeds]
     assert len({(*each.overrides, seed) for each, seed in runs}) == len(runs)
     assert len({each.path(seed) for each, seed in runs}) == len(runs)
-    assert [compose(each.overrides)["verify"] for each in paper if each.problem == "gold_mining"] == [
-        False
-    ] * 2
+    configs = [compose(each.overrides) for each in paper if each.problem in ("smd1", "gold_mining")]
+    assert [each["verify"] for each in configs if each["problem"]["name"] == "gold_mining"] == [False] * 3
+    assert not any(each["ranker"]["carry_over"] for each in configs if each["ranker"]["_target_"])
 
 
 def test_the_small_setting_makes_every_output(clone, monkeypatch):

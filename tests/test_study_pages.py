@@ -7,7 +7,7 @@ from scipy.stats import binom, mannwhitneyu
 from test_report import runs_of
 
 from crblea.report.layout import Best
-from scripts.study import audit, claims, comparison, published, tables
+from scripts.study import audit, claims, comparison, paper, published, tables
 
 
 def test_a_table_has_medians_marks_highlights_and_savings():
@@ -74,18 +74,18 @@ def test_the_runs_of_a_seed_stay_together():
 
 
 @pytest.mark.parametrize(
-    ("claimed", "inside", "verdict"),
+    ("high", "claimed", "verdict"),
     [
-        (10, False, "consistent"),
-        (25, True, "consistent"),
-        (26, True, "too noisy to tell"),
-        (35, False, "too noisy to tell"),
-        (36, False, "inconsistent"),
+        (30, 19.9, "exceeds"),
+        (30, 20, "matches"),
+        (30, 30, "matches"),
+        (30, 30.1, "falls short"),
+        (31, 25, "too noisy to tell"),
+        (90, 19.9, "exceeds"),
     ],
 )
-def test_a_verdict_follows_the_rule(claimed, inside, verdict):
-    ours = claims.Estimate([25, *[20] * 50, *[30] * 50])
-    assert (ours.holds(claimed), ours.verdict(claimed)) == (inside, verdict)
+def test_a_verdict_follows_the_rule(high, claimed, verdict):
+    assert claims.Estimate([25, *[20] * 50, *[high] * 50]).verdict(claimed) == verdict
 
 
 def test_the_share_of_pairs_won_is_the_rank_sum_statistic():
@@ -97,16 +97,64 @@ def test_the_share_of_pairs_won_is_the_rank_sum_statistic():
     assert claims.SIGNIFICANT <= min(significant) < claims.SIGNIFICANT + 4
 
 
-def test_runs_that_equal_the_papers_medians_are_consistent_with_its_savings():
+@pytest.mark.parametrize(("scale", "verdict"), [(0.9, "exceeds"), (1.1, "falls short")])
+def test_a_saving_on_either_side_of_the_papers_is_a_mismatch(scale, verdict):
     medians = published.medians().drop_duplicates(["solver", "variant", "problem"])
     runs = pd.concat(
         runs_of([row.total_evals] * 3, solver=row.solver, variant=row.variant, problem=row.problem)
         for row in medians.itertuples()
     )
+    runs["total_evals"] *= runs.variant.map({"base": 1, "v2": 1, "v1": scale, "cr": scale**2})
     tested = {each.subject: each for each in claims.saving_claims(runs)}
-    assert len(tested) == 12
+    assert len(tested) == 13
     assert tested["CR-BL-CMA-ES on SMD"].claimed == pytest.approx(34.0, abs=0.05)
-    assert {each.ours.verdict(each.claimed) for each in tested.values()} == {"consistent"}
+    assert tested["A random half (v1) against the base solver"].claimed == pytest.approx(2.2, abs=0.05)
+    assert {each.verdict for each in tested.values()} == {verdict}
+
+
+def test_problems_are_counted_for_figure_3_resampling_and_the_networks_accuracy():
+    costs, problems = np.arange(100, 121), {"smd1": 0.9, "smd2": 0.55, "smd6": 0.6, "smd12": 0.5}
+    runs = pd.concat(
+        runs_of(evals, variant=variant, problem=problem, acc_at_finish=reached, model_accuracy=accuracy)
+        for problem, accuracy in problems.items()
+        for variant, evals, reached in [
+            ("cr", costs, 1.0),
+            ("base", costs, 0.5 if problem == "smd6" else 2.0),
+            ("v2", costs + 50 * (problem == "smd1"), np.nan),
+        ]
+    ).assign(solver="tlea_cmaes", suite="smd")
+    counted = [(each.claimed, each.ours.value) for each in claims.counting_claims(runs)]
+    assert counted == [(100, 75), (75, 25), (100, 50)]
+
+
+def test_figure_3_ends_with_the_median_run_of_the_faster_variant():
+    history = [np.array([[50, 4.0], [100, 0.25], [150, 0.0]])] * 3
+    runs = pd.concat([runs_of([200] * 3), runs_of([60, 100, 300], variant="cr")], ignore_index=True)
+    runs = runs.assign(history=history * 2, optimum=0.0)
+    assert set(paper.accuracy_at_finish(runs)) == {0.25}
+
+
+def test_the_runs_that_the_ranker_loses_are_shown():
+    runs = pd.concat(
+        runs_of([9] * 10, solver=solver, variant=variant, problem="smd9", solved=np.arange(10) >= lost)
+        for solver, losses in zip(published.SOLVERS, [4, 3, 0, 2, 1], strict=True)
+        for variant, lost in [("base", 0), ("cr", losses)]
+    )
+    assert audit.losses_table(runs).rows == [["SMD9", "50/50", "40/50 (-)", "-4", "-3", "+0", "-2", "-1"]]
+
+
+def test_table_8_has_both_readings_of_the_stall_rule_with_their_accuracy():
+    readings = {"base": (100, [-1000] * 3), "cr": (300, [-1000] * 3), "window": (40, [-1000, -999.5, -998])}
+    runs = pd.concat(
+        runs_of([evals] * 3, solver="tlea_cmaes", variant=variant, problem="gold_mining", F=F)
+        for variant, (evals, F) in readings.items()
+    )
+    table = tables.applications_table(runs.assign(suite="applications").reset_index(drop=True))
+    assert table.columns[-2:] == ["Close", "Saving"]
+    assert [(row[0], *row[-2:]) for row in table.rows] == [
+        ("gold_mining", "3/3", "-200.0%"),
+        ("gold_mining*", "2/3", "60.0%"),
+    ]
 
 
 def test_evaluations_to_success_charge_the_failed_runs():

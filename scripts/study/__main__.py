@@ -6,7 +6,7 @@ import gc
 import sys
 from importlib import import_module
 
-STEPS = ["digests", "making", "paper", "tables", "audit", "comparison", "practical", "overview"]
+STEPS = ["digests", "making", "paper", "tables", "rankers", "audit", "comparison", "practical", "overview"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m scripts.study", description=__doc__)

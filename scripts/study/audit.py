@@ -9,29 +9,34 @@ from matplotlib.lines import Line2D
 
 from crblea.report import figures
 from crblea.report.layout import Table, write_page
-from crblea.report.statistics import select
-from crblea.report.wording import number, percent, problem_name, solved_runs
+from crblea.report.statistics import rank_sum, select
+from crblea.report.wording import MARKS, number, percent, problem_name, solved_runs
 from scripts.study import claims, published, rows
 from scripts.study.claims import VERDICTS, Claim, Estimate
 from scripts.study.plan import RESULTS, page
-from scripts.study.published import method_name
+from scripts.study.published import SMOOTH, method_name
 
-SMOOTH = ["smd1", "smd2", "smd3", "smd4", "smd5", "smd8"]  # which every solver solves, so costs compare
 _EXACT = SMOOTH[:5]  # where the leader's true value is |xu - xu*|², so that the ceiling ranks without error
-_COLOURS = dict(zip(VERDICTS, [figures.COLOURS[0], figures.COLOURS[1], "0.45"], strict=True))
+_COLOURS = dict(zip(VERDICTS, [*(figures.COLOURS[each] for each in (2, 0, 1)), "0.55"], strict=True))
 _LEFTMOST = -60  # percent; a figure below it is drawn as an arrow, so that it does not squeeze the others
-_JUDGED = ["Ours (95% interval)", "The paper's", "Inside", "Verdict"]
+_JUDGED = ["Ours (95% interval)", "The paper's", "Verdict"]
 
 
 def main() -> None:
     runs = rows.gathered("audit")
     rows.write(runs, RESULTS / "audit.csv")
-    saved, accurate = list(claims.saving_claims(runs)), list(claims.accuracy_claims(runs))
-    panels = {"Evaluations saved": saved, "Pairs of runs won, or of candidates ordered correctly": accurate}
-    figures.save(intervals(panels), RESULTS, "reproduction")
-    verdicts = [each.verdict for each in saved + accurate]
+    panels = {
+        "Evaluations saved, as the mean over problems of the fall in the median": claims.saving_claims,
+        "Pairs of runs in which the ranker's answer is the better one": claims.accuracy_claims,
+        "The network's accuracy": claims.network_claims,
+        "SMD problems on which the claim holds": claims.counting_claims,
+    }
+    tested = {title: found for title, kind in panels.items() if (found := list(kind(runs)))}
+    figures.save(intervals(tested), RESULTS, "reproduction")
+    verdicts = [each.verdict for own in tested.values() for each in own]
     cases = [cases_table(select(runs, solver=solver), "base") for solver in published.SOLVERS]
     cases += [cases_table(select(runs, solver="tlea_cmaes"), rival) for rival in ("v1", "v2")]
+    accuracies = sorted((draws[0], name) for name, draws in claims.pairs_ordered(runs).items())
     text = page(
         "audit",
         paper=published.PAPER,
@@ -42,8 +47,10 @@ def main() -> None:
         smd=_five_solvers(runs, list(select(runs, suite="smd").problem.unique())),
         smooth=_five_solvers(runs, SMOOTH),
         limit=_ceiling(select(runs, problem=_EXACT)),
-        saved=claims_table("Evaluations saved: the mean over problems of the fall in the median.", saved),
-        accurate=claims_table("Accuracy of the answers, and of the network.", accurate),
+        claims="\n\n".join(str(claims_table(f"{title}.", own)) for title, own in tested.items()),
+        lowest=", ".join(f"{problem_name(name)} ({percent(each)})" for each, name in accuracies[:3]),
+        losses=losses_table(select(runs, suite="smd")),
+        rankers=(RESULTS / "rankers.md").read_text("utf-8").strip(),
         ceiling=ceiling_table(select(runs, solver="bl_cmaes")),
     )
     write_page(RESULTS / "reproduction.md", text, *cases)
@@ -52,8 +59,8 @@ def main() -> None:
 @rc_context(figures.STYLE)
 def intervals(panels: dict[str, list[Claim]]) -> Figure:
     """Our interval for each claim, beside the paper's figure."""
-    heights = [len(each) for each in panels.values()]
-    figure = Figure(figsize=(8, 1.4 + 0.21 * sum(heights)), layout="constrained")
+    heights = [len(each) + 0.5 for each in panels.values()]
+    figure = Figure(figsize=(8.5, 0.6 * len(panels) + 0.21 * sum(heights)), layout="constrained")
     for ax, (title, own) in zip(
         figure.subplots(len(panels), height_ratios=heights), panels.items(), strict=True
     ):
@@ -68,9 +75,7 @@ def intervals(panels: dict[str, list[Claim]]) -> Figure:
         ax.grid(alpha=0.25)
     keys = [Line2D([], [], color=colour, marker="o", markersize=4) for colour in _COLOURS.values()]
     keys.append(Line2D([], [], color="black", marker="D", markersize=4, fillstyle="none", linestyle=""))
-    figure.legend(
-        keys, [*(f"Ours: {each}" for each in VERDICTS), "The paper's"], loc="outside upper center", ncols=4
-    )
+    figure.legend(keys, [*VERDICTS, "the paper's figure"], loc="outside upper center", ncols=len(keys))
     return figure
 
 
@@ -91,7 +96,24 @@ def cases_table(runs: pd.DataFrame, rival: str) -> Table:
         f"What {method_name(solver, 'cr')} saves against {method_name(solver, rival)}.",
         ["Problem", *_JUDGED, *["CR", rival] * 2],
         lines,
-        groups=[*[""] * 5, *["Solved"] * 2, *["Evals to success"] * 2],
+        groups=[*[""] * 4, *["Solved"] * 2, *["Evals to success"] * 2],
+    )
+
+
+def losses_table(runs: pd.DataFrame) -> Table:
+    """Runs solved with and without the ranker on each problem, over all solvers."""
+    lines = []
+    for problem, own in runs.groupby("problem", sort=False):
+        pairs = {name: claims.paired(select(own, solver=name), "cr", "base") for name in published.SOLVERS}
+        ranked, base = map(pd.concat, zip(*pairs.values(), strict=True))
+        changes = [f"{ours.solved.sum() - theirs.solved.sum():+.0f}" for ours, theirs in pairs.values()]
+        mark = MARKS[rank_sum(-ranked.solved, -base.solved)]
+        lines.append([problem_name(problem), solved_runs(base), f"{solved_runs(ranked)} ({mark})", *changes])
+    return Table(
+        "Runs solved by the five solvers together, and the ranker's change for each.",
+        ["Problem", "No ranker", "Ranker", *published.SOLVERS.values()],
+        lines,
+        note="+, ≈ and - mean significantly more, as many or fewer runs solved (rank-sum test, 0.05).",
     )
 
 
@@ -124,4 +146,4 @@ def _ceiling(runs: pd.DataFrame) -> dict[str, str]:
 
 
 def _judged(ours: Estimate, claimed: float) -> list[str]:
-    return [str(ours), percent(claimed), "yes" if ours.holds(claimed) else "no", ours.verdict(claimed)]
+    return [str(ours), percent(claimed), ours.verdict(claimed)]

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from crblea.report.statistics import ACCURACIES, comparable, saving, select
-from crblea.report.wording import percent
+from crblea.report.wording import percent, problem_name
 from scripts.study import published
 from scripts.study.published import ABLATION_TABLE, APPLICATION_TABLE, SMD_TABLES, TP_TABLE, method_name
 
 RESAMPLES = 4000
-MARGIN = 5  # points; the paper's figures come from 21 runs too, and have errors that it does not state
+WIDEST = 10  # points; a wider interval would hold the figure of a quite different method too
 EVEN = 50  # the share of pairs of runs that one of two equal methods wins
 SIGNIFICANT = 68  # the least share that the paper's rank-sum test calls better, with 21 untied runs a side
-VERDICTS = ("consistent", "inconsistent", "too noisy to tell")
+PAPER_SEEDS = 21
+VERDICTS = MATCHES, EXCEEDS, FALLS_SHORT, TOO_NOISY = "matches", "exceeds", "falls short", "too noisy to tell"
 
 
 class Estimate:
@@ -32,12 +33,12 @@ class Estimate:
     def __str__(self) -> str:
         return f"{percent(self.value)} ({self.low:.1f} to {self.high:.1f})"
 
-    def holds(self, claimed: float) -> bool:
-        return bool(self.low <= claimed <= self.high)
-
     def verdict(self, claimed: float) -> str:
-        bar = claimed - MARGIN
-        return VERDICTS[0 if self.low >= bar else 1 if self.high < bar else 2]
+        if self.low > claimed:
+            return EXCEEDS
+        if self.high < claimed:
+            return FALLS_SHORT
+        return MATCHES if self.high - self.low <= WIDEST else TOO_NOISY
 
 
 class Claim(NamedTuple):
@@ -61,12 +62,18 @@ def saving_claims(runs: pd.DataFrame) -> Iterator[Claim]:
     for problem, own in select(paper, table=APPLICATION_TABLE).groupby("problem", sort=False):
         groups[f"CR-TLEA-CMA-ES on {problem}"] = own
     ablations = select(paper, table=ABLATION_TABLE)
-    for rival, subjects in (
-        ("base", groups),
-        ("v1", {"The network against a random half (v1)": ablations}),
-        ("v2", {"Resampling against none (v2)": ablations}),
+    for variant, rival, subjects in (
+        ("cr", "base", groups),
+        (
+            "window",
+            "base",
+            {"gold_mining with the base's stall window": select(paper, problem="gold_mining")},
+        ),
+        ("v1", "base", {"A random half (v1) against the base solver": ablations}),
+        ("cr", "v1", {"The network against a random half (v1)": ablations}),
+        ("cr", "v2", {"Resampling against none (v2)": ablations}),
     ):
-        ours, theirs = savings(runs, "cr", rival), published_savings("cr", rival)
+        ours, theirs = savings(runs, variant, rival), published_savings(variant, rival)
         for subject, rows in subjects.items():
             if cases := [case for case in ours if case in set(zip(rows.solver, rows.problem, strict=True))]:
                 yield Claim(subject, theirs[cases].mean(), Estimate(ours[cases].mean(axis=1)))
@@ -95,13 +102,47 @@ def accuracy_claims(runs: pd.DataFrame) -> Iterator[Claim]:
         if shares:
             yield Claim(subject, claimed, Estimate(np.mean(shares, axis=0)))
 
+
+def network_claims(runs: pd.DataFrame) -> Iterator[Claim]:
+    """Figure 4."""
+    right = pairs_ordered(runs)
+    if right.empty:
+        return
+    yield Claim("Pairs ordered correctly on the median problem", 80, Estimate(right.median(axis=1)))
+    best = right.filter(["smd1", "smd5"]).mean(axis=1)
+    yield Claim("Pairs ordered correctly on SMD1 and SMD5", 90, Estimate(best))
+    for problem in right.filter(published.MODEL_ACCURACY):
+        subject = f"Pairs ordered correctly on {problem_name(problem)}"
+        yield Claim(subject, published.MODEL_ACCURACY[problem], Estimate(right[problem]))
+
+
+def counting_claims(runs: pd.DataFrame) -> Iterator[Claim]:
+    """Each is a share of the SMD problems. A rank-sum test depends on the count of runs, so that is kept."""
+    smd = select(runs, solver="tlea_cmaes", suite="smd", seed=list(range(PAPER_SEEDS)))
+    ahead, helped = [], []
+    for _, own in smd.groupby("problem"):
+        ranked, base = (
+            np.median(resampled(each.acc_at_finish), axis=1) for each in paired(own, "cr", "base")
+        )
+        ahead.append(ranked < base)
+        costs = (each.total_evals.to_numpy() for each in paired(own, "cr", "v2"))
+        helped.append(wins(*costs) >= SIGNIFICANT)
+    theirs = select(published.summary(), variant="v2").mark_total_evals == "better"
+    yield Claim("The ranker is ahead where Figure 3 ends", 100, Estimate(100 * np.mean(ahead, axis=0)))
+    yield Claim("Resampling saves evaluations", 100 * theirs.mean(), Estimate(100 * np.mean(helped, axis=0)))
+
+    right = pairs_ordered(runs)
+    lowest = right.filter(published.MODEL_ACCURACY)
+    if not lowest.empty:
+        above = right.drop(columns=lowest.columns).gt(lowest.max(axis=1), axis=0)
+        yield Claim("The network does better than on SMD6 and SMD12", 100, Estimate(100 * above.mean(axis=1)))
+
+
+def pairs_ordered(runs: pd.DataFrame) -> pd.DataFrame:
+    """The draws of the network's accuracy, in a column for each problem."""
     ranked = select(runs, solver="tlea_cmaes", variant="cr", suite="smd").dropna(subset="model_accuracy")
-    if len(ranked):
-        by_problem = ranked.groupby("problem").model_accuracy
-        right = pd.DataFrame({name: 100 * resampled(own).mean(axis=1) for name, own in by_problem})
-        yield Claim("Pairs ordered correctly on the median problem", 80, Estimate(right.median(axis=1)))
-        best = right.filter(["smd1", "smd5"]).mean(axis=1)
-        yield Claim("Pairs ordered correctly on SMD1 and SMD5", 90, Estimate(best))
+    by_problem = ranked.groupby("problem").model_accuracy
+    return pd.DataFrame({name: 100 * resampled(own).mean(axis=1) for name, own in by_problem})
 
 
 def paired(runs: pd.DataFrame, variant: str, rival: str) -> list[pd.DataFrame]:
@@ -124,6 +165,7 @@ def savings(runs: pd.DataFrame, variant: str, rival: str = "base") -> pd.DataFra
 
 def published_savings(variant: str, rival: str) -> pd.Series:
     """As the paper prints them, or else from its medians."""
+    variant = "cr" if variant == "window" else variant  # a second reading of the same method
     paper = published.medians().drop_duplicates(["solver", "variant", "problem"])
     ours, theirs = (select(paper, variant=each).set_index(["solver", "problem"]) for each in (variant, rival))
     printed = (variant, rival) == ("cr", "base")

@@ -1,11 +1,12 @@
 """The paper's study from our records: the table of runs, Tables 1-8, and Figures 3 and 4."""
 
+import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from crblea.report import figures
-from crblea.report.statistics import select
+from crblea.report.statistics import as_printed, select
 from crblea.report.wording import problem_name
 from scripts.study import published, rows, tables
 from scripts.study.plan import RESULTS
@@ -13,12 +14,21 @@ from scripts.study.plan import RESULTS
 
 def main() -> None:
     runs = rows.gathered("paper")
-    rows.write(runs, RESULTS / "runs.csv")
-    tables.main()
     shown = select(runs, solver="tlea_cmaes", suite="smd", variant=["base", "cr"])
+    rows.write(runs.assign(acc_at_finish=accuracy_at_finish(shown)), RESULTS / "runs.csv")
+    tables.main()
     shown = shown.assign(label=list(map(published.method_name, shown.solver, shown.variant)))
     figures.save(figures.convergence(shown), RESULTS / "figures", "figure3")
     figures.save(model_accuracy(select(shown, variant="cr")), RESULTS / "figures", "figure4")
+
+
+def accuracy_at_finish(runs: pd.DataFrame) -> pd.Series:
+    """Each run's accuracy where the paper's Figure 3 ends: at the median cost of the faster variant."""
+    accuracies = pd.Series(np.nan, runs.index)
+    for _, own in runs.groupby("problem"):
+        finish = own.groupby("variant").total_evals.median().min()
+        accuracies[own.index] = figures.progress_at(own, np.array([finish]))[:, 0]
+    return accuracies.map(as_printed)
 
 
 @rc_context(figures.STYLE)

@@ -17,6 +17,7 @@ SOLVERS = {
 }
 KEYS = ["table", "solver", "variant", "problem"]
 SMD_TABLES, TP_TABLE, ABLATION_TABLE, APPLICATION_TABLE = [1, 2, 3, 4, 5], 6, 7, 8
+SMOOTH = ["smd1", "smd2", "smd3", "smd4", "smd5", "smd8"]  # where no run ends at a false optimum
 MODEL_ACCURACY = {"smd6": 58.6, "smd12": 62.3}  # percent; the two values of Figure 4 that the text gives
 _DATA = Path(__file__).with_name("data")
 

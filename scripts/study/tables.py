@@ -13,19 +13,37 @@ from scripts.study.rows import read
 
 _SUBJECTS = {TP_TABLE: "the TP problems", APPLICATION_TABLE: "the two applications"}
 _UNCHECKED = "No optimum is known, and the final answer is not checked, as in the paper."
+_WINDOW = (
+    "Rows marked * use ranker.stall_window=generations, and stay out of the last row. "
+    "Close counts the runs whose F is within 0.1% of the base solver's median."
+)
+_CLOSE = 1e-3  # the share of F within which the practical problems count as solved
 
 
 def main() -> None:
-    ours = summarise_tables(read(RESULTS / "runs.csv"))
+    runs = read(RESULTS / "runs.csv")
+    ours = summarise_tables(runs)
     theirs = select(published.summary(), problem=list(ours.problem))
     write_atomically(RESULTS / "summary.csv", summary_csv(ours).encode())
     page: list[str | Table] = ["# Our tables and the paper's", f"The paper is {published.PAPER}."]
     for number in ours.table.unique():
-        table = paper_table(ours, number)
+        table = applications_table(runs) if number == APPLICATION_TABLE else paper_table(ours, number)
         table.write(RESULTS / "tables", f"table{number}")
         link = f"Ours is also in [LaTeX](table{number}.tex)."
         page += [f"## Table {number}", link, table, paper_table(theirs, number)]
     write_page(RESULTS / "tables" / "README.md", *page)
+
+
+def applications_table(runs: pd.DataFrame) -> Table:
+    """Table 8, with further rows for the second reading of the stall rule."""
+    runs = select(runs, suite="applications")
+    usual = runs.problem.map(select(runs, variant="base").groupby("problem").F.median())
+    runs = runs.assign(close=abs(runs.F - usual) <= _CLOSE * abs(usual))
+    reread = select(runs, variant=["base", "window"]).replace({"variant": {"window": "cr"}})
+    table, second = (paper_table(summarise_tables(each), APPLICATION_TABLE) for each in (runs, reread))
+    table.rows += [[f"{problem}*", *cells] for problem, *cells in second.rows]
+    table.note += f" {_WINDOW}"
+    return table
 
 
 def summarise_tables(runs: pd.DataFrame) -> pd.DataFrame:
@@ -37,7 +55,7 @@ def summarise_tables(runs: pd.DataFrame) -> pd.DataFrame:
         if (solver, variant, problem) not in groups:  # the small setting leaves problems out
             continue
         own = groups[solver, variant, problem]
-        row = key | describe(own)
+        row = key | describe(own) | ({"close": own.close.sum()} if "close" in own else {})
         if variant != "cr":
             row |= marks(groups[solver, "cr", problem], own)
         elif table != ABLATION_TABLE:
@@ -60,7 +78,7 @@ def paper_table(summary: pd.DataFrame, number: int) -> Table:
     solver, variants = rows.solver.iloc[0], list(rows.variant.unique())
     *others, last = names = [method_name(solver, variant) for variant in variants]
     measures = (VALUES if applications else ACCURACIES) + COSTS
-    counts = ["feasible" if applications else "solved"] * ("runs" in rows)
+    counts = [each for each in (["feasible", "close"] if applications else ["solved"]) if each in rows]
     whose = f"our medians of {rows.runs.max()} runs" if counts else "the paper's figures"
     remark = _UNCHECKED if applications else "Accuracies below 1e-6 count as 1e-6."
     table = Table(

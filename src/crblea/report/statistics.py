@@ -53,13 +53,15 @@ def describe(runs: pd.DataFrame) -> dict[str, Any]:
     return medians | counts | signs
 
 
-def comparable(runs: pd.DataFrame, measure: str) -> np.ndarray:
-    """The `losses`, with accuracies to three digits, as they are printed.
+def as_printed(accuracy: float) -> float:
+    """To three digits, or rounding errors would tell apart the runs that end at one false optimum."""
+    return float(f"{accuracy:.2e}")
 
-    Otherwise runs that end at the same false optimum would be told apart by their rounding errors.
-    """
+
+def comparable(runs: pd.DataFrame, measure: str) -> np.ndarray:
+    """The `losses`, with accuracies as they are printed."""
     values = losses(runs, measure)
-    return np.array([float(f"{value:.2e}") for value in values]) if measure in ACCURACIES else values
+    return np.array(list(map(as_printed, values))) if measure in ACCURACIES else values
 
 
 def marks(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, str]:

@@ -18,6 +18,7 @@ HEADINGS = {
     "lower_solves": "Calls of respond",
     "solved": "Solved",
     "feasible": "Feasible",
+    "close": "Close",
 }
 MARKS = {"better": "+", "same": "≈", "worse": "-"}
 MISSING = "n/a"
