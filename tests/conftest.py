@@ -12,6 +12,21 @@ os.environ.update(MPLBACKEND="Agg", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
+@pytest.fixture(autouse=True)
+def reseeded(request, monkeypatch):
+    """With RESEED=N, every run draws other numbers, unless its test compares it with one made elsewhere."""
+    from posed import RESEED, generator
+
+    from crblea.run import Run
+
+    def start(run, *arguments, original=Run.__init__):
+        original(run, *arguments)
+        run.rng = generator(run._seed)
+
+    if RESEED and not request.node.get_closest_marker("fixed_seed"):
+        monkeypatch.setattr(Run, "__init__", start)
+
+
 @pytest.fixture
 def workdir(tmp_path, monkeypatch):
     """An empty working folder with an awkward name."""

@@ -12,6 +12,12 @@ from crblea.ranking import RANKERS
 from crblea.solvers import SOLVERS
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
+RESEED = int(os.environ.get("RESEED", "0"))
+
+
+def generator(seed):
+    """For a search or a noise. RESEED=N gives it other numbers, to show a test that passes by luck."""
+    return np.random.default_rng([seed, RESEED] if RESEED else seed)
 
 
 def every_method(test, solvers=SOLVERS):

@@ -3,6 +3,7 @@
 import cmaes
 import numpy as np
 import pytest
+from posed import generator
 
 from crblea.numerics.cma import CMA, population_size
 
@@ -11,7 +12,7 @@ FIRST = np.array([0])
 
 def searches(d, *, count=1, sigma=1.0, side=100.0, cov=None, steps=0.0, seed=0):
     box = np.full(d, -side), np.full(d, side), np.full(d, steps)
-    return CMA(np.zeros(d), np.eye(d) if cov is None else cov, sigma, box, np.random.default_rng(seed), count)
+    return CMA(np.zeros(d), np.eye(d) if cov is None else cov, sigma, box, generator(seed), count)
 
 
 def descend(cma, function, generations, which=FIRST):

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 from pytest import approx
 from scipy.optimize import LinearConstraint, minimize
 
@@ -26,7 +27,7 @@ class Posed:
     """A problem in its own units, with a follower that is solved by differences."""
 
     def __init__(self, problem):
-        self.evaluator, self.rng = Evaluator(problem), np.random.default_rng(0)
+        self.evaluator, self.rng = Evaluator(problem), generator(0)
         self.drive, self.follower = self.evaluator.drive, Follower(self.evaluator.lower_box, self.rng)
         self.leader = Leader(self.evaluator.upper_box, self.follower)
 

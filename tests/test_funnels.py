@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 
 from crblea import Level, Problem, benchmark, check_follower, minimize
 from crblea.numerics.funnel import bottoms
@@ -11,7 +12,7 @@ from crblea.solvers import Frugal
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_values_of_minima_show_the_bottom_of_their_bowl(seed):
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     bottom, minima = rng.uniform(0.3, 0.7, 4), rng.random((30, 4))
     values = 7 + (minima - bottom) ** 2 @ rng.uniform(1, 2, 4)
     order = values.argsort()

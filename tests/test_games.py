@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 from pytest import approx
 
 from crblea import Level, Problem, check_follower, minimize
@@ -20,7 +21,7 @@ LOCAL = Frugal(patience=0)
 
 def equilibrium(followers, F=lambda x, y: 0.0, audited=False):
     """The answer to xu = 1, from the middle of the box, and the followers' evaluations that it took."""
-    evaluator, rng = Evaluator(Problem(Level(F, [(0, 2)]), followers)), np.random.default_rng(0)
+    evaluator, rng = Evaluator(Problem(Level(F, [(0, 2)]), followers)), generator(0)
     find_units(evaluator, rng)
     follower, xu = Follower(evaluator.lower_box, rng, Nash(evaluator, rng)), np.array([0.5])
     start = np.full(follower.box.size, 0.5)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 
 from crblea import Level, Problem, benchmark, minimize
 from crblea.benchmarks.practical import case
@@ -40,7 +41,7 @@ def shrunk(values, by):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_sqp_lands_on_kinks_across_the_axes_even_after_they_move(seed):
-    rng, kinks = np.random.default_rng(seed), Kinks(6)
+    rng, kinks = generator(seed), Kinks(6)
     places, pulls = rng.uniform(0.3, 0.7, 6), np.r_[0.05, -0.02, rng.uniform(-0.2, 0.2, 4)]
     for at in (places, places + 0.03):
         found = descended(
@@ -56,7 +57,7 @@ def test_sqp_lands_on_kinks_across_the_axes_even_after_they_move(seed):
 
 def test_an_oblique_kink_is_not_taken_for_bounds():
     kinks = Kinks(2)
-    found = descended(lambda x: abs(x @ [1, -1]) + (x @ [1, 1] - 1) ** 2, 2, kinks, np.random.default_rng(0))
+    found = descended(lambda x: abs(x @ [1, -1]) + (x @ [1, 1] - 1) ** 2, 2, kinks, generator(0))
     assert found.stuck and not kinks.any
 
 
@@ -95,7 +96,7 @@ def test_an_answer_is_nudged_into_the_leaders_constraints_only_if_the_follower_d
     upper = Level(lambda x, y: x[0], [(0, 1)], constraints=lambda x, y: 0.5 + 1e-7 - y[0])
     lower = Level(lambda x, y: tilt * y[0], [(0, 1)], constraints=lambda x, y: 0.5 - y[0])
     evaluator, half = Evaluator(Problem(upper, lower)), np.array([0.5])
-    leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, np.random.default_rng(0)))
+    leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, generator(0)))
     point = evaluator.drive(leader.follower.landscape(half).at(half))
     start = evaluator.drive(leader.position(half, Minimum(point, point.objective)))
     assert start.violation > 0

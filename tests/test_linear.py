@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 from pytest import approx
 from scipy.optimize import linprog, nnls
 
@@ -23,7 +24,7 @@ class Asked:
     """A problem's follower after detection, answering in the user's units."""
 
     def __init__(self, lower, upper=INDIFFERENT):
-        self.evaluator, rng = Evaluator(Problem(upper, lower)), np.random.default_rng(0)
+        self.evaluator, rng = Evaluator(Problem(upper, lower)), generator(0)
         find_units(self.evaluator, rng)
         self.follower, before = Follower(self.evaluator.lower_box, rng), self.evaluator.spent
         centre = self.evaluator.upper_box.snap(np.full(len(upper.bounds), 0.5))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 from scipy.optimize import LinearConstraint, minimize
 
 from crblea import Level, Problem
@@ -27,7 +28,7 @@ class Task:
         limits = constraints and (lambda _, y: constraints(y))
         lower = Level(lambda _, y: f(y), bounds, constraints=limits, **options)
         self.evaluator = Evaluator(Problem(Level(lambda x, y: 0.0, [(0, 1)]), lower))
-        self.rng = np.random.default_rng(seed)
+        self.rng = generator(seed)
         self.follower = Follower(self.evaluator.lower_box, self.rng)
         self.landscape = self.follower.landscape(XU)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from posed import counted, every_method, level, plain, two_methods, wrapped
+from posed import counted, every_method, generator, level, plain, two_methods, wrapped
 from pytest import approx
 
 from crblea import Level, Problem, minimize
@@ -163,7 +163,7 @@ def test_an_equality_written_as_two_inequalities_leaves_a_point_to_aim_at():
 
     level = Level(lambda xu, xl: xl[0], [(0, 1)], constraints=both_ways)
     evaluator = Evaluator(Problem(level, level))
-    find_units(evaluator, np.random.default_rng(0))
+    find_units(evaluator, generator(0))
     on, off = evaluator.lower(np.array([[0.5], [0.9]]), np.array([[0.5], [0.9]])).constraints
     assert (on < 0).all()
     assert off[2] > 0  # an inequality on its own is still aimed at from inside

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from posed import generator
 from scipy.optimize import LinearConstraint
 
 from crblea import Level, Problem, minimize
@@ -19,12 +20,12 @@ def true_F(xu):
 
 
 def leader(deviation, seed=0, **options):
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     return Level(lambda x, y: 1 + ((x - 1) ** 2).sum() + y @ y + rng.normal(0, deviation), BOX, **options)
 
 
 def follower(deviation=0.0, **options):
-    rng = np.random.default_rng(1)
+    rng = generator(1)
     return Level(lambda x, y: ((y - x) ** 2).sum() + rng.normal(0, deviation), BOX, **options)
 
 
@@ -65,7 +66,7 @@ def test_a_noisy_followers_exact_constraint_holds_exactly():
 
 @pytest.mark.parametrize("deviation", [0, 0.05])
 def test_a_noisy_respond_is_averaged_and_a_constraint_on_it_holds_on_average(deviation):
-    rng = np.random.default_rng(0)
+    rng = generator(0)
     respond, asked = recorded(lambda xu: xu + rng.normal(0, 0.03, 2))
     upper = leader(deviation, constraints=lambda x, y: y.sum() - 0.5)
     result = minimize(Problem(upper, respond), solver=LOCAL)
@@ -105,7 +106,7 @@ def test_a_jump_is_not_taken_for_noise():
 
 @pytest.mark.parametrize(("power", "misfit"), [(3, False), (4, True)])
 def test_the_polynomial_measures_noise_and_knows_what_it_cannot_fit(power, misfit):
-    rng = np.random.default_rng(0)
+    rng = generator(0)
     x = rng.uniform(-1, 1, (400, 2))
     model = Polynomial(
         x, (x[:, 0] ** power + x.prod(axis=1))[:, None, None] + rng.normal(0, 0.05, (400, 2, 1))

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import torch
+from posed import generator
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from crblea import Budget, Level, Problem, benchmark, load_ranker, minimize
@@ -211,7 +212,7 @@ def test_training_and_scoring_match_torchs_own(name):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_compiled_gradient_matches_autograd(seed, monkeypatch):
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     m, branch, hidden, count = (int(each) for each in rng.integers(3, 30, 4))
     xu = points(count, seed, m) * (1e5 if seed % 4 > 1 else 1)  # the larger would overflow e^S
     labels = labels_of(rng.integers(5, size=count))
@@ -295,7 +296,7 @@ def test_sliding_screens_more_once_it_has_predicted_well():
 
 
 def test_sliding_screens_one_sampling_at_chance_accuracy():
-    rng = np.random.default_rng(0)
+    rng = generator(0)
     run, sizes = generations(Sliding(), 60, F=lambda xu: rng.random(len(xu)))
     assert set(sizes[1:]) == {(8, 4)}
     assert np.mean([each.accuracy for each in run.trainings[1:]]) == pytest.approx(0.5, abs=0.06)

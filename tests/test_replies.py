@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from posed import generator
 from scipy.optimize import LinearConstraint, linprog
 from scipy.optimize import minimize as scipy_minimize
 
@@ -133,7 +134,7 @@ def test_a_belief_forgives_only_a_small_contradiction(overlap, contradicted):
 
 
 def test_a_local_model_recovers_a_quadratic_and_knows_what_it_has_not_seen():
-    rng = np.random.default_rng(0)
+    rng = generator(0)
     offsets, tests = 0.1 * rng.normal(size=(2, 15, 3)) * [1, 1, 0]
 
     def function(s):
