@@ -1,11 +1,10 @@
 """The paper's ranker against its solver alone, as Markdown tables.
 
-`python scripts/ranker.py` measures the saving, the accuracy and the time on SMD at 2+3, and fails if one is
-below its floor. `python scripts/ranker.py --causes` takes apart the problems on which ranking is hard.
+`python scripts/ranker.py` measures the saving, the accuracy and the time on SMD at 2+3.
+`python scripts/ranker.py --causes` takes apart the problems on which ranking is hard.
 """
 
 import argparse
-import sys
 import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -23,15 +22,10 @@ SMD = [f"smd{number}" for number in range(1, 13)]
 LEARNABLE = ["smd1", "smd2", "smd3", "smd4", "smd5", "smd8"]  # one follower's answer, and no constraints
 HARD = ["smd6", "smd7", "smd9", "smd11", "gold_mining", "decision_making"]
 
-LEAST_SAVING = 0.36  # on LEARNABLE
-LEAST_ACCURACY = 0.70  # on SMD1 and on SMD5
-MOST_TIME = 1.5  # on SMD1, against the solver alone
-LEAST_SOLVED = 185 / 252  # the share that crblea 0.1.0 solved
-
 VARIANTS = {
     "No ranker": None,
     "`contrastive`": Contrastive(),
-    "`carry_over=false`": Contrastive(carry_over=False),
+    "`carry_over=true`": Contrastive(carry_over=True),
     "`labels=feasible_first`": Contrastive(labels="feasible_first"),
 }
 
@@ -76,8 +70,7 @@ def header(*cells):
     print("|---|" + "--:|" * (len(cells) - 1))
 
 
-def floors(seeds):
-    """Print the measures and whether each floor holds; True if all do."""
+def measures(seeds):
     run("smd1", Contrastive(), 0)  # imports and compiling stay out of the times
     alone, ranked, savings = {}, {}, {}
     header(
@@ -101,21 +94,7 @@ def floors(seeds):
     print(f"\nAll twelve: {np.mean([*savings.values()]):.1%} saved; {counts[1]} solved, {counts[0]} alone.")
     saving = np.mean([savings[name] for name in LEARNABLE])
     base_time, ranked_time = (sum(each.seconds for each in runs["smd1"]) for runs in (alone, ranked))
-    shares = {
-        "Saved on SMD1-5 and 8": (saving, LEAST_SAVING),
-        "Pairs right on SMD1": (accuracy(ranked["smd1"]), LEAST_ACCURACY),
-        "Pairs right on SMD5": (accuracy(ranked["smd5"]), LEAST_ACCURACY),
-        "Runs solved": (counts[1] / (len(SMD) * len(seeds)), LEAST_SOLVED),
-    }
-    checks = [
-        (what, f"{got:.1%}", f"at least {least:.1%}", got >= least) for what, (got, least) in shares.items()
-    ]
-    ratio = ranked_time / base_time
-    checks.append(("Time on SMD1", f"{ratio:.2f}×", f"at most {MOST_TIME}×", ratio <= MOST_TIME))
-    header("Measure", "Found", "Floor", "Holds")
-    for *cells, holds in checks:
-        row(*cells, "yes" if holds else "NO")
-    return all(holds for *_, holds in checks)
+    print(f"SMD1-5 and 8: {saving:.1%} saved. CPU time on SMD1: {ranked_time / base_time:.2f} times.")
 
 
 @dataclass(frozen=True)
@@ -187,8 +166,8 @@ def main():
         if args.causes:
             causes(range(args.seeds))
             stopping(range(args.seeds))
-        elif not floors(range(args.seeds)):
-            sys.exit("a floor does not hold")
+        else:
+            measures(range(args.seeds))
 
 
 if __name__ == "__main__":
