@@ -14,11 +14,11 @@ from crblea.evaluation.evaluator import Evaluator
 from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
 from crblea.followers.position import Leader
-from crblea.leaders.descent.curvature import curvature
-from crblea.leaders.descent.kkt import Conditions, Response
-from crblea.leaders.descent.trust_region import descend
 from crblea.numerics.disjunctive import Disjunctive
 from crblea.numerics.quadratic import Quadratic
+from crblea.search.moves.descent.curvature import curvature
+from crblea.search.moves.descent.kkt import Conditions, Response
+from crblea.search.moves.descent.trust_region import descend
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:the .* level returned")
 

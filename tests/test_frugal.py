@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 
 from crblea import Level, Optimum, Problem, benchmark, minimize
 from crblea.benchmarks.scoring import score
-from crblea.leaders.memory import Memory
+from crblea.followers.position import Position
 from crblea.numerics.landscape import Point
 from crblea.numerics.sqp import Minimum
+from crblea.search.archive import Archive
 from crblea.solvers import Frugal
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -106,11 +107,12 @@ def test_without_descents_it_still_solves_but_spends_more():
     assert full.total_evals < ablated.total_evals
 
 
-def test_memory_predicts_a_linear_response():
-    rng, memory = np.random.default_rng(0), Memory()
-    for xu in rng.random((20, 2)):
-        memory.add(xu, Minimum(Point(TURN @ xu + 0.1, 0.0, 0.0, np.empty(0)), 0.0))
-    assert_allclose(memory.recall(np.array([0.4, 0.7]))[0], TURN @ [0.4, 0.7] + 0.1, atol=1e-3)
+def test_the_archive_predicts_a_linear_response():
+    archive = Archive()
+    for xu in np.random.default_rng(0).random((20, 2)):
+        answer = Point(TURN @ xu + 0.1, 0.0, 0.0, np.empty(0))
+        archive.add(Position(xu, Minimum(answer, 0.0), answer._replace(x=np.r_[xu, answer.x])))
+    assert_allclose(archive.predict(np.array([0.4, 0.7]))[0], TURN @ [0.4, 0.7] + 0.1, atol=1e-3)
 
 
 @pytest.mark.parametrize("settings", [{"patience": -1}, {"patience": 1.5}, {"audits": "no"}])

@@ -10,11 +10,11 @@ from crblea.benchmarks.practical import case
 from crblea.evaluation.evaluator import Evaluator
 from crblea.followers.follower import Follower
 from crblea.followers.position import Leader
-from crblea.leaders.nudge import nudged
 from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.searches import Values
 from crblea.numerics.sqp import Minimum
+from crblea.search.moves.nudge import nudged
 from crblea.solvers import Frugal
 
 LOCAL = Frugal(patience=0)

@@ -7,10 +7,10 @@ import pytest
 
 from crblea import Level, Problem
 from crblea.evaluation.evaluator import Evaluator
-from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA
 from crblea.numerics.compiled import held
 from crblea.run import PAPER_TOLERANCES, UNIT_FREE_TOLERANCES, Run
+from crblea.search.upper_search import UpperSearch
 from crblea.solvers import BlCmaes, Boc, Motea, Tasks, TleaCmaes, TleaDe
 from crblea.solvers.nested import decomposition, ordering, tlea_cmaes, tlea_de
 from crblea.solvers.nested.shade import Shade, remember
@@ -36,7 +36,7 @@ def tasks_at(xu, f=tracking, n=3, seed=0, tolerances=PAPER_TOLERANCES):
 
 @pytest.mark.parametrize("solver", [BlCmaes(), TleaCmaes(), TleaDe(), Motea(), Boc()], ids=repr)
 def test_each_task_gets_an_answer_of_its_own_with_its_true_value(solver):
-    tasks = tasks_at([-2, -1.5, -1, -0.5, 0])
+    tasks = tasks_at(np.linspace(-2, 0, 25))  # enough for a steady median
     answers = solver.answer(tasks)
     assert answers.f == pytest.approx(tracking(tasks.xu, answers.xl))
     assert np.median(answers.f) < np.median(tracking(tasks.xu, tasks.xl)) / 10

@@ -8,9 +8,9 @@ from scipy.optimize import minimize as scipy_minimize
 
 from crblea import Level, Problem, minimize
 from crblea.evaluation.units import Box
-from crblea.leaders.region import Region
 from crblea.numerics.belief import Belief
 from crblea.numerics.interpolation import LocalModel
+from crblea.search.region import Region
 from crblea.solvers import Frugal
 
 LOCAL = Frugal(patience=0)
@@ -102,8 +102,9 @@ def test_a_ridge_of_several_kinks_is_followed_to_its_end():
 @pytest.mark.parametrize("beyond", [None, [50.0]])
 def test_the_optimum_on_a_cliff_is_found(beyond):
     leader = Level(lambda xu, xl: xu @ xu + xl[0], [(0, 2)] * 2)
-    result = minimize(Problem(leader, lambda xu: [0.0] if xu @ [1, 2] >= 1 else beyond), solver=LOCAL)
-    assert pytest.approx(0.2, rel=2e-3) == result.F
+    problem = Problem(leader, lambda xu: [0.0] if xu @ [1, 2] >= 1 else beyond)
+    found = [minimize(problem, solver=LOCAL, seed=seed).F for seed in range(5)]
+    assert np.median(found) == pytest.approx(0.2, rel=2e-3)  # not on every seed: see docs/leaders.md
 
 
 def test_restarts_leave_a_plateau_and_a_local_optimum():

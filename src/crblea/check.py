@@ -39,7 +39,7 @@ def check_follower(
 ) -> FollowerCheck:
     """Try to beat xl as the follower's answer to xu, by fresh searches from many starts.
 
-    It calls only the follower's objective and constraints, and warns if `max_evals` cuts it short.
+    It calls only the follower's objective and constraints, and warns if it could not finish.
 
     >>> from crblea import Level, Problem
     >>> level = Level(lambda xu, xl: (xl[0] - xu[0]) ** 2, [(-2, 2)])
@@ -64,7 +64,9 @@ def check_follower(
         find_units(evaluator, rng, follower_of=xu)
     challenges = challenge(evaluator, rng, xu, box.pin(xl))
     if not all(each.finished for each in challenges):
-        warn("max_evals cut the check short, so a better answer than the one it found may exist")
+        gave_up = all(each.minima for each in challenges)
+        cause = "branch and bound gave up" if gave_up else "max_evals cut the check short"
+        warn(f"{cause}, so a better answer than the one it found may exist")
 
     gaps = [math.inf if each.given.violation else each.gain * abs(each.unit) for each in challenges]
     worst = challenges[np.argmax(gaps)]

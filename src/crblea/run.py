@@ -1,7 +1,7 @@
 """One run as a solver sees it: evaluations, randomness, tolerances, and somewhere to report."""
 
 import math
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -53,6 +53,7 @@ class Checked(NamedTuple):
     gap: float | None
     refuted: bool = False
     thorough: bool = True
+    f: float | None = None  # in the user's units, where the solution does not hold it
 
 
 class Run:
@@ -63,7 +64,8 @@ class Run:
         first_choices: The shares that `respond` was asked about before the solver began. Only the last can
             have a reply.
         solve_budget: The most calls of `respond`.
-        answers: If a solver sets it, the default budget counts these as it does calls of `respond`.
+        visits: The choices of xu answered. If a solver counts them, they stand for the calls of F in the
+            default budget, and under noise in any budget.
         elites: The solutions as reported. The last is the current answer.
         audited: The best solution whose follower the solver has checked, and its gap.
 
@@ -84,9 +86,9 @@ class Run:
         self.evaluator = evaluator
         self.upper_box, self.lower_box = evaluator.upper_box, evaluator.lower_box
         self.budget = problem.budget or Budget.for_size(self.upper_box.size + self.lower_box.size)
-        self.has_own_budget = problem.budget is not None
         usual = default_solves(self.upper_box.size)
         self.solve_budget = max_solves or (problem.budget.upper if problem.budget else usual)
+        self.visit_budget = self.solve_budget if evaluator.has_respond else self.budget.upper
         self.tolerances = tolerances
         self.rng = np.random.default_rng(seed)
         self.has_upper_equalities = problem.upper.has_equalities
@@ -97,7 +99,7 @@ class Run:
         self.elites: list[Solution] = []
         self.audited: tuple[Solution, float] | None = None
         self.refuted = 0
-        self.answers: Sized | None = None
+        self.visits = 0
         self.follower_kind: str | None = None
         self.searches = 0
         self.confirmed = False
@@ -118,11 +120,11 @@ class Run:
 
     @property
     def share_spent(self) -> float:
-        """Of the budget. With `respond` it counts its calls, and otherwise F's."""
+        """Of the budget. It counts the calls of `respond`, or else the `visits`, or else the calls of F."""
         if self.evaluator.has_respond:
             return self.evaluator.lower_solves / self.solve_budget
-        if self.answers is not None and self._problem.budget is None:
-            return len(self.answers) / self.solve_budget
+        if self.visits and (self._problem.budget is None or self.F_error is not None):
+            return self.visits / self.visit_budget
         return self.evaluator.counts["upper"] / self.budget.upper
 
     def replied(self, xu: Array) -> Population:

@@ -1,7 +1,7 @@
-"""Which variables to search on a log scale. Bounds like (1e-8, 1e2) only make that possible.
+"""Which variables matter on a far smaller scale than their bounds. A ladder of values, one a decade, tells.
 
-Such a variable may be a rate, or an ordinary quantity that is kept off zero. A ladder of values, about one a
-decade, tells them apart.
+Bounds like (1e-8, 1e2) may be a rate's, which wants a log scale, or only keep a quantity off zero. Bounds
+like (0, 1e6) may be meant, or may stand for "any value", and then all that matters lies in a small core.
 """
 
 from collections.abc import Callable
@@ -13,24 +13,42 @@ import numpy as np
 from crblea.evaluation.evaluator import Evaluator
 from crblea.evaluation.limits import BudgetSpent
 from crblea.evaluation.units import Box
+from crblea.numerics.noise import columns
 from crblea.numerics.searches import Values
 from crblea.population import feasible_first
 from crblea.problem import Array
 
 _LEAST_DECADES = 4  # over fewer, equal steps still resolve the low end
 _SURE_DECADES = 6  # so many are taken for a log scale where no ladder can be afforded
+_GENEROUS = 1e3  # a bound that may stand for "any value"
 _MOST_RUNGS = 9
 _MOST_SPENT = 0.3  # of a limit
 _DEEP, _LOW = 1.1e-3, 3e-2  # of the range: what equal steps cannot resolve, and what they seldom sample
+_CORE = 10  # times the best rung
 _ROUNDING = 1e-10  # of a value
+_EXACT = 1e-13  # of the largest value: what a polynomial's fit may miss
 _CHOICES = 2  # of the leader, at which the follower is probed
 
 
 class Finding(NamedTuple):
-    """Which variables want a log scale, and the best point seen, if any, in the user's units."""
+    """The scales that a `Box` should take, and the best point seen, if any, in the user's units."""
 
     logarithmic: Array
+    cores: Array
+    warped: Array
     best: Array | None
+
+    def apply(self, box: Box) -> None:
+        box.logarithmic |= self.logarithmic
+        box.cores, box.warped = np.where(box.warped, box.cores, self.cores), box.warped | self.warped
+
+
+class _Ladder(NamedTuple):
+    """Points of the box, their sizes as shares of the largest, and their values."""
+
+    points: Array
+    heights: Array
+    found: Values
 
 
 def wide(box: Box) -> Array:
@@ -38,45 +56,91 @@ def wide(box: Box) -> Array:
     return np.flatnonzero((_decades(box) >= _LEAST_DECADES) & ~box.logarithmic)
 
 
+def generous(box: Box) -> Array:
+    """The same for those that reach from 0 or below to a large bound, or the other way round."""
+    around_zero = (box.least <= 0) & (box.most >= 0) & (np.maximum(-box.least, box.most) >= _GENEROUS)
+    return np.flatnonzero(around_zero & box.warpable & ~box.warped)
+
+
 def scale_follower(evaluator: Evaluator, only_xu: Array | None = None) -> None:
-    """Put the follower's variables on a log scale where its functions ask for one, at some xu."""
+    """Give the follower's variables the scales that its functions ask for, at some xu."""
     box = evaluator.lower_box
     rng = np.random.default_rng(0)  # so that every seed searches the same box
-    for xu in evaluator.upper_box.uniform(rng, _CHOICES) if only_xu is None else [only_xu]:
-        if len(wide(box)):
+    for xu in evaluator.upper_box.typical(rng, _CHOICES) if only_xu is None else [only_xu]:
 
-            def values(xl: Array, xu: Array = xu) -> Values:
-                return evaluator.lower(np.tile(xu, (len(xl), 1)), xl)
+        def values(xl: Array, xu: Array = xu) -> Values:
+            return evaluator.lower(np.tile(xu, (len(xl), 1)), xl)
 
-            start = box.snap(rng.uniform(0.3, 0.7, box.size))
-            box.logarithmic |= climb(evaluator, box, start, values).logarithmic
+        if len(wide(box)) or len(generous(box)):
+            finding = climb(evaluator, box, box.snap(rng.uniform(0.3, 0.7, box.size)), values)
+            if finding.warped.any() and _is_program(evaluator, values, rng):  # equal steps keep it one
+                finding = finding._replace(warped=box.warped)
+            finding.apply(box)
 
 
 def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array], Values]) -> Finding:
-    """Move each wide variable up its ladder in turn, and leave it on its best rung."""
+    """Move the generous variables up their ladder together, and then each wide one up its own."""
     indices, logarithmic = wide(box), np.zeros_like(box.logarithmic)
     logarithmic[indices] = _decades(box)[indices] >= _SURE_DECADES
+    cores, best = box.cores.copy(), None
 
-    def tried(moved: Array) -> tuple[Array, Array, Values]:
-        count = min(round(_decades(box)[moved].max()) + 1, _MOST_RUNGS)
-        near, far = np.sort(abs(np.array([box.least, box.most])[:, moved]), axis=0)
-        rungs, points = np.geomspace(near, far, count), np.tile(box.to_user(start), (count, 1))
-        points[:, moved] = np.copysign(rungs, box.least[moved])
+    def tried(moved: Array, signs: Array, near: Array) -> _Ladder:
+        far = np.maximum(-box.least, box.most)[moved]
+        rungs = np.geomspace(near, far, min(round(np.log10(far / near).max()) + 1, _MOST_RUNGS))
+        points = np.tile(box.to_user(start), (len(rungs), 1))
+        points[:, moved] = (signs * rungs).clip(box.least[moved], box.most[moved])
         points = box.snap(box.from_user(points))
-        return points, rungs[:, 0] / far[0], values(points)
+        return _Ladder(points, rungs[:, 0] / far[0], values(points))
 
-    best = None
+    def up(moved: Array) -> _Ladder:
+        return tried(moved, np.sign(box.least[moved]), np.minimum(abs(box.least), abs(box.most))[moved])
+
+    def best_rung(ladder: _Ladder) -> int:
+        """Leaves the start there. Of equal rungs the lowest wins."""
+        nonlocal start, best
+        rung = int(feasible_first(ladder.found.objective, ladder.found.violation)[0])
+        if np.isfinite(ladder.found.violation[rung]):
+            start, best = ladder.points[rung], box.to_user(ladder.points[rung])
+        return rung
+
     with suppress(BudgetSpent), evaluator.at_most(share=_MOST_SPENT):
-        if len(indices) > 2 and not _bends(*tried(indices)[1:]):  # one ladder for all is cheaper
+        if len(large := generous(box)):
+            ladder = tried(large, np.where(box.most[large] > 0, 1, -1), np.ones(len(large)))
+            rung = best_rung(ladder)
+            if (
+                best is not None
+                and np.ptp(columns(ladder.found), axis=0).any()
+                and ladder.heights[rung] <= _DEEP
+            ):
+                cores[large] = _CORE * abs(best[large])
+            else:
+                best = None
+        joint = up(indices) if len(indices) > 1 else None
+        if joint and len(indices) > 2 and not _bends(*joint[1:]):  # that one ladder has told for all
             logarithmic[indices] = False
         else:
+            if joint:  # one variable far too high can hide what the others do
+                best_rung(joint)
             for index in indices:
-                points, heights, found = tried(np.array([index]))
-                rung = int(feasible_first(found.objective, found.violation)[0])
-                logarithmic[index] = _bends(heights, found) and _matters_low(heights, found.objective, rung)
-                if np.isfinite(found.violation[rung]):
-                    start, best = points[rung], box.to_user(points[rung])
-    return Finding(logarithmic, best)
+                _, heights, found = ladder = up(np.array([index]))
+                low = _matters_low(heights, found.objective, best_rung(ladder))
+                logarithmic[index] = _bends(heights, found) and low
+    return Finding(logarithmic, cores, np.isfinite(cores), best)
+
+
+def _is_program(evaluator: Evaluator, values: Callable[[Array], Values], rng: np.random.Generator) -> bool:
+    """Whether the objective is a parabola, and each constraint straight, from the core to a far point."""
+    box = evaluator.lower_box
+    near, far = box.from_user(np.zeros(len(box.least)).clip(box.least, box.most)), box.uniform(rng, 1)[0]
+    line = np.array([0, 1e-4, 1e-2, 0.4, 1])
+    with suppress(BudgetSpent):
+        table = columns(values(near + np.outer(line, (far - near) * (box.steps == 0))))
+        if np.isfinite(table).all():
+            fitted = [
+                np.polyval(np.polyfit(line, each, 2 - bool(at)), line) for at, each in enumerate(table.T)
+            ]
+            return bool((abs(table.T - fitted).max(axis=1) <= _EXACT * abs(table).max(axis=0)).all())
+    return False
 
 
 def _decades(box: Box) -> Array:

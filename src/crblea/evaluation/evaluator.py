@@ -49,6 +49,9 @@ class Evaluator(Dispatcher):
             for name, level in problem.levels.items()
         }
         self.replies = Replies(self.lower_box)
+        self.repeats = (
+            False  # whether `respond` may be asked about an xu again, to see or to average its noise
+        )
         self.failures = 0
         ends = np.cumsum([len(each.bounds) for each in problem.followers])
         self._own = {
@@ -85,7 +88,7 @@ class Evaluator(Dispatcher):
     def respond(self, xu: Array) -> Array:
         """The replies of the user's solver, with a row of NaN where there is none.
 
-        No xu is asked about twice, and none that breaks a LinearConstraint at all. Of a batch
+        Unless it `repeats`, no xu is asked about twice. None is that breaks a LinearConstraint. Of a batch
         that does not fit the limits, as many are solved and kept as do.
         """
         admitted = self.upper_box.admits(xu)
@@ -131,17 +134,19 @@ class Evaluator(Dispatcher):
     def _solved(self, points: Array) -> list[Array | None]:
         """The replies in the user's units, with None for no answer."""
         xu = self.upper_box.to_user(points)
-        wanted = self.replies.unknown(xu)
+        wanted = list(range(len(xu))) if self.repeats else self.replies.unknown(xu)
         count, reason = self.affordable_solves(len(wanted))
+        fresh = {}
         with closing(self.row_by_row("respond", xu[wanted[:count]], np.empty((count, 0)))) as finished:
             for index, (returned, *_) in finished:
                 row = wanted[index]
                 if not np.isfinite(returned).all():
                     self._note_failures("respond", 1, xu[row], None)
                 self.replies.add(xu[row], points[row], returned[0])
+                fresh[row] = self.replies.to(xu[row])
         if count < len(wanted):
             raise BudgetSpent(reason)
-        return [self.replies.to(each) for each in xu]
+        return [fresh.get(row, self.replies.to(each)) for row, each in enumerate(xu)]
 
     def _values(self, name: str, xu: Array, xl: Array) -> Values:
         xu, xl = self.to_user(xu, xl)

@@ -4,12 +4,13 @@ import numpy as np
 
 from crblea.evaluation.calls import Outputs
 from crblea.evaluation.evaluator import Evaluator
-from crblea.evaluation.scale import ordinary
+from crblea.evaluation.scale import PENALTY, ordinary
 from crblea.problem import Array
 
 _GROUP_SIZE = 4
 _GROUPS = np.repeat([0, 1], _GROUP_SIZE)  # of one round of probes; a group shares its xu
 _PROBE_ROUNDS = 10
+_AXES = 12  # variables that are changed one at a time
 _NUDGE = 0.1  # of a reply's own size, where nothing else is known of the follower's variables
 
 
@@ -42,10 +43,23 @@ def find_units(
             evaluator.scales[name].fit(outputs, np.arange(len(usable)) // _GROUP_SIZE * (name != "upper"))
             if np.count_nonzero(usable & ordinary(outputs.objective)) > 2:
                 break
+        if abs(evaluator.scales[name].unit) >= PENALTY:
+            _discount_penalties(evaluator, name, asked, xu, xl)
+
+
+def _discount_penalties(evaluator: Evaluator, name: str, asked: str, xu: Array, xl: Array) -> None:
+    """A large unit may be that of a penalty on a few variables. Changing one at a time shows the others."""
+    scale, joint = evaluator.scales[name], np.hstack([xu, xl])
+    own = np.flatnonzero(joint[-1] != joint[-2])
+    own = own[np.unique(np.linspace(0, len(own) - 1, min(len(own), _AXES)).astype(int))]
+    moved = np.where(own[:, None] == np.arange(joint.shape[1]), joint[-2], joint[-1])
+    points = np.hsplit(np.vstack([joint[-1], moved]), [xu.shape[1]])
+    first, *others = evaluator.outputs(asked, *points).objective
+    scale.refine(abs(np.array(others) - first))
 
 
 def _anywhere(evaluator: Evaluator, rng: np.random.Generator) -> tuple[Array, Array]:
-    return evaluator.upper_box.uniform(rng, len(_GROUPS)), evaluator.lower_box.uniform(rng, len(_GROUPS))
+    return evaluator.upper_box.typical(rng, len(_GROUPS)), evaluator.lower_box.typical(rng, len(_GROUPS))
 
 
 def _for_follower(
@@ -60,12 +74,12 @@ def _for_follower(
 
 def _near_reply(evaluator: Evaluator, rng: np.random.Generator, answered: Array) -> tuple[Array, Array]:
     """The true pair, then other xu with its reply, and then with the reply changed too."""
-    box, xu = evaluator.lower_box, evaluator.upper_box.uniform(rng, len(_GROUPS))
+    box, xu = evaluator.lower_box, evaluator.upper_box.typical(rng, len(_GROUPS))
     xu[0] = answered
     xl = evaluator.respond(answered[None]).repeat(len(xu), axis=0)
     moved = xl[2:]
     if evaluator.has_lower_functions:
-        moved += rng.uniform(size=(len(moved), 1)) * (box.uniform(rng, len(moved)) - moved)
+        moved += rng.uniform(size=(len(moved), 1)) * (box.typical(rng, len(moved)) - moved)
     else:
         sizes = np.where(moved == 0, abs(moved).mean() or 1, moved)
         moved += _NUDGE * sizes * np.where(moved == 0, rng.random(moved.shape), rng.normal(size=moved.shape))

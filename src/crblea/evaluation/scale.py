@@ -10,7 +10,7 @@ from crblea.problem import Array, Level
 # How far inside an inequality, as a share of its spread, a local solver aims.
 MARGIN = 1e-11
 # A value is taken for a penalty if it is this large, and this many times the next smaller one.
-_PENALTY, _LEAP = 1e6, 1e4
+PENALTY, _LEAP = 1e6, 1e4
 
 
 class Scale:
@@ -45,6 +45,12 @@ class Scale:
                 [abs(each[ordinary(each)]).max(initial=0) < SMALL for each in outputs.equalities.T]
             )
 
+    def refine(self, changes: Array) -> None:
+        """Take the objective's unit from these changes, if most of it is owed to far larger ones."""
+        changes = changes[np.isfinite(changes) & (changes > 0)]
+        if changes.size and _LEAP * (usual := _power_of_two(changes)) < abs(self.unit):
+            self.unit = float(np.copysign(usual, self.unit))
+
     def convert(self, outputs: Outputs, own: Array) -> Values:
         """`own` holds this level's own variables at the same points, in the user's units."""
         objective, linear = outputs.objective / self.unit, self._linear
@@ -75,7 +81,7 @@ def ordinary(values: Array) -> Array:
     """Which values are neither failures nor penalties, such as 1e20 returned for an unwanted point."""
     sizes = np.unique(abs(values[np.isfinite(values) & (values != 0)]))
     leaps = sizes[1:] / _LEAP > sizes[:-1]
-    penalties = sizes[(sizes >= _PENALTY) & np.r_[len(sizes) == 1, leaps][: len(sizes)]]
+    penalties = sizes[(sizes >= PENALTY) & np.r_[len(sizes) == 1, leaps][: len(sizes)]]
     return abs(values) < penalties.min(initial=np.inf)
 
 
@@ -86,12 +92,14 @@ def _opposed(columns: Array) -> Array:
 
 
 def _spread(values: Array, groups: Array) -> float:
-    """The lower quartile of the gaps between ordinary values.
-
-    Rounded to a power of two, so that scaling a value and scaling it back loses nothing.
-    """
+    """A typical gap between ordinary values."""
     kept = ordinary(values)
     values, groups = values[kept], groups[kept]
     gaps = abs(values[:, None] - values)[groups[:, None] == groups]
     gaps = gaps[gaps > 0] if gaps.any() else abs(values[values != 0])
-    return float(2 ** np.round(np.log2(np.quantile(gaps, 0.25, method="lower")))) if gaps.size else 1.0
+    return _power_of_two(gaps) if gaps.size else 1.0
+
+
+def _power_of_two(gaps: Array) -> float:
+    """The lower quartile, so rounded that scaling a value and scaling it back loses nothing."""
+    return float(2 ** np.round(np.log2(np.quantile(gaps, 0.25, method="lower"))))

@@ -7,6 +7,8 @@ import numpy as np
 from crblea.evaluation.linear import Linear, nearest_within
 from crblea.problem import Array, Level
 
+_GROWTH = 10  # of the steps beyond a core: three decades then take about as much room as the core itself
+
 
 class Box:
     """Where the leader, or all followers together, are searched.
@@ -16,6 +18,8 @@ class Box:
         parts: For each follower, the indices of its variables among those searched.
         rows, limits: The LinearConstraints as `rows @ shares <= limits`, with an equality as two rows.
         logarithmic: Which of the user's variables are searched on a log scale.
+        cores: For a variable with generous bounds, the size within which it seems to matter; else inf.
+        warped: Which of those are searched in equal steps within their core, and in growing ones beyond.
     """
 
     def __init__(self, levels: Level | Sequence[Level], own_units: bool, tolerance: float = 1e-6) -> None:
@@ -39,6 +43,7 @@ class Box:
         self.steps = np.divide(1, self._span, out=np.zeros(len(bounds)), where=self._integer)[self._free]
         self.parts = [np.flatnonzero(owners[self._free] == at) for at in range(len(levels))]
         self.logarithmic = np.zeros(len(bounds), dtype=bool)
+        self.cores, self.warped = np.full(len(bounds), np.inf), np.zeros(len(bounds), dtype=bool)
         self._pinned: tuple[Array, Array] | None = None
 
         self._linear = [(Linear(level, tolerance), owners == at) for at, level in enumerate(levels)]
@@ -53,6 +58,21 @@ class Box:
 
     def uniform(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.low, self.high, (count, self.size))
+
+    def typical(self, rng: np.random.Generator, count: int) -> Array:
+        """The same, within the cores."""
+        return rng.uniform(*self._core(), (count, self.size))
+
+    def central(self, rng: np.random.Generator) -> Array:
+        """Random shares near the middle of the cores."""
+        low, high = map(self.to_unit, self._core())
+        return low + (high - low) * rng.uniform(0.3, 0.7, self.size)
+
+    def _core(self) -> tuple[Array, Array]:
+        if np.isinf(self.cores).all():
+            return self.low, self.high
+        low, high = (self.from_user(np.clip(side * self.cores, self.least, self.most)) for side in (-1, 1))
+        return low - self.steps / 2, high + self.steps / 2
 
     def snap(self, shares: Array) -> Array:
         """The shares within [0, 1], with each integer variable at the middle of its whole value's cell."""
@@ -100,6 +120,11 @@ class Box:
                 values[..., logs] = (
                     self.least[logs] * (self.most[logs] / self.least[logs]) ** shares[..., logs]
                 )
+            if np.count_nonzero(warped := self.warped):
+                low, high = self._warped_bounds()
+                values[..., warped] = self.cores[warped] * _stretched(
+                    low + shares[..., warped] * (high - low)
+                )
             values = np.minimum(np.maximum(values, self.least), self.most)
         return (
             values if self._pinned is None else np.where(values == self._pinned[0], self._pinned[1], values)
@@ -110,7 +135,13 @@ class Box:
         if (logs := self.logarithmic).any():
             values = np.array(values)
             values[..., logs] = np.log(abs(values[..., logs].clip(self.least[logs], self.most[logs])))
+        if (warped := self.warped).any():
+            values = np.array(values, dtype=float)
+            values[..., warped] = self.cores[warped] * _squeezed(values[..., warped] / self.cores[warped])
         return (values - origin) @ matrix
+
+    def _warped_bounds(self) -> Array:
+        return _squeezed(np.array([self.least, self.most])[:, self.warped] / self.cores[self.warped])
 
     def pin(self, values: Array) -> Array:
         """The shares of a user's point, which from now on give that point back without rounding."""
@@ -122,12 +153,15 @@ class Box:
     def affine(self) -> tuple[Array, Array]:
         """The origin and matrix with which the user's values become points: (values - origin) @ matrix.
 
-        A `logarithmic` variable enters as the natural logarithm of its size.
+        A `logarithmic` variable enters as the natural logarithm of its size. For a `warped` one this holds
+        within its core.
         """
         if self._own_units:
             return np.zeros(self.size), np.eye(self.size)
         origin, span, logs = self.least - self._integer / 2, self._span.copy(), self.logarithmic
         origin[logs], span[logs] = np.log(abs(self.least[logs])), np.log(self.most[logs] / self.least[logs])
+        low, high = self.cores[self.warped] * self._warped_bounds()
+        origin[self.warped], span[self.warped] = low, high - low
         return origin, np.diag(1 / np.where(span != 0, span, 1))[:, self._free]
 
 
@@ -145,9 +179,21 @@ class OpenBox(Box):
         self.low = self.least = np.full(size, -np.inf)
         self.high = self.most = np.full(size, np.inf)
         self.rows, self.limits = np.empty((0, size)), np.empty(0)
-        self.logarithmic = self.warpable = np.zeros(size, dtype=bool)
+        self.logarithmic = self.warpable = self.warped = np.zeros(size, dtype=bool)
+        self.cores = self.high
 
     def _same(self, points: Array) -> Array:
         return points
 
     snap = from_unit = to_unit = to_user = from_user = _same  # type: ignore[assignment]
+
+
+def _squeezed(values: Array) -> Array:
+    """The values themselves from -1 to 1, and a logarithm beyond that joins on without a kink."""
+    beyond = (abs(values) - 1).clip(min=0)
+    return values.clip(-1, 1) + np.sign(values) * np.log1p(_GROWTH * beyond) / _GROWTH
+
+
+def _stretched(values: Array) -> Array:
+    beyond = (abs(values) - 1).clip(min=0)
+    return values.clip(-1, 1) + np.sign(values) * np.expm1(_GROWTH * beyond) / _GROWTH

@@ -1,7 +1,8 @@
 """Whether any follower can do better than a given xl, while the leader and the others stand still."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,26 +14,36 @@ from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
 from crblea.followers.parts import as_one_follower
+from crblea.followers.ties import Ties
 from crblea.numerics import Array
 from crblea.numerics.landscape import Point
-from crblea.numerics.searches import Request, Search, Values
+from crblea.numerics.searches import Request, Search, Values, asked, together
+from crblea.numerics.sqp import Minimum
 
 
 @dataclass
 class Challenge:
-    """One follower's values at the `given` xl and at the `best` that was evaluated, in its `unit`."""
+    """One follower's values at the `given` xl and at the `best` that was evaluated, in its `unit`.
 
+    `minima` are those found, best first, if no limit has ended the search. It has `begun` once it has one.
+    """
+
+    follower: Follower
     given: Point
     best: Point
     unit: float
-    noise: float = 0.0
-    finished: bool = False
+    minima: list[Minimum] = field(default_factory=list)
+    begun: bool = False
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.minima) and self.follower.has_finished(self.minima[0])
 
     @property
     def gain(self) -> float:
         """How much better the best f is, in the solvers' units; 0 if noise may explain it."""
         gain = 0.0 if self.best.violation or self.given.failed else self.given.objective - self.best.objective
-        return gain if gain > self.noise else 0.0
+        return gain if gain > 10 * self.follower.noise else 0.0
 
     def see(self, xl: Array, values: Values) -> None:
         """Keep the best of these points, in case a limit ends the search."""
@@ -42,37 +53,41 @@ class Challenge:
         self.best = min(self.best, point, key=lambda each: each.standing)
 
 
-def challenge(evaluator: Evaluator, rng: np.random.Generator, xu: Array, xl: Array) -> list[Challenge]:
-    """Search each follower's problem from many starts, as far as the limits allow. xu and xl are shares."""
-    challenges = []
-    with evaluator.overtime():
-        for index, name in enumerate(evaluator.followers):
-            f, violation, constraints = evaluator.drive(_asked(Request(f"lower/{index}", xu[None], xl[None])))
-            given = Point(xl, float(f[0]), float(violation[0]), constraints[0])
-            challenges.append(Challenge(given, given, evaluator.scales[name].unit))
+def challenge(
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+    xu: Array,
+    xl: Array,
+    given: Point | None = None,
+    hints: Sequence[Array] = (),
+    ties: Ties | None = None,
+) -> list[Challenge]:
+    """Search each follower's problem from xl, from the `hints` and from many other starts, within the limits.
+
+    All points are shares. `given` has a lone follower's values at xl, if they are known. With `ties`,
+    an exact method gives the leader's best among equal answers.
+    """
+    challenges, alone = [], len(evaluator.followers) == 1
+    for index, (name, level) in enumerate(zip(evaluator.followers, evaluator.problem.followers, strict=True)):
+        if (point := given) is None:
+            with evaluator.overtime():
+                values = evaluator.drive(asked(Request(f"lower/{index}", xu[None], xl[None])))
+            point = Point(xl, float(values.objective[0]), float(values.violation[0]), values.constraints[0])
+        follower = Follower(evaluator.lower_box if alone else Box(level, own_units=False), rng)
+        challenges.append(Challenge(follower, point, point, evaluator.scales[name].unit))
+
+    def searched(found: Challenge, name: str, part: Array) -> Search[None]:
+        follower = found.follower
+        yield from detect(follower, xu, evaluator.scales[name].equalities, evaluator.left, ties=ties)
+        known = yield from together(follower.descend(xu, each[part], FINE) for each in (xl, *hints))
+        found.begun = True
+        found.minima = yield from multistart(follower, xu, known, THOROUGH)
+
     with suppress(BudgetSpent):
-        for index, (each, part) in enumerate(zip(challenges, evaluator.lower_box.parts, strict=True)):
-            if part.size:
-                follower = Follower(Box(evaluator.problem.followers[index], own_units=False), rng)
-                equalities = evaluator.scales[evaluator.followers[index]].equalities
-                search = _searched(
-                    follower, xu, each.given._replace(x=xl[part]), each, equalities, evaluator.left
-                )
-                evaluator.drive(as_one_follower(search, f"lower/{index}", part, xu, xl, each.see))
-            each.finished = True
+        for index, (found, part) in enumerate(zip(challenges, evaluator.lower_box.parts, strict=True)):
+            if not part.size:
+                found.minima = [Minimum(found.given, found.given.objective)]
+                continue
+            search = searched(found, evaluator.followers[index], part)
+            evaluator.drive(as_one_follower(search, f"lower/{index}", part, xu, xl, found.see))
     return challenges
-
-
-def _searched(
-    follower: Follower, xu: Array, given: Point, found: Challenge, equalities: int, left: float
-) -> Search[None]:
-    try:
-        yield from detect(follower, xu, equalities, left)
-        nearest = yield from follower.descend(xu, given, FINE)
-        yield from multistart(follower, xu, [nearest], THOROUGH)
-    finally:
-        found.noise = 10 * follower.noise
-
-
-def _asked(request: Request) -> Search:
-    return (yield request)

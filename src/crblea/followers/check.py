@@ -1,21 +1,19 @@
 """The check of an answer: a quick look for a better one at each step, and an audit before it is trusted."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from crblea.evaluation.units import Box
 from crblea.followers.follower import PROGRESS, Follower
 from crblea.followers.method import COARSE, FAR, FINE
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
 from crblea.numerics import Array
-from crblea.numerics.landscape import Landscape, Point
-from crblea.numerics.searches import Search, Values, together
+from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum
 
+REFUTING_GAP = 1e-6  # of the spread of f; a smaller one is only an unfinished search
 THOROUGH = 12  # the most rounds of local searches
 _WORTH_MOVING = 1e-9  # the gain in F for which the leader picks another of the follower's best answers
 
@@ -31,6 +29,7 @@ class Verdict(NamedTuple):
     refuted: bool
     moved: bool
     minima: list[Minimum]
+    finished: bool  # False if an exact method has given up
 
 
 def audit(
@@ -50,7 +49,14 @@ def audit(
     best = min(options, key=lambda each: each.standing)
     answer = best.answer.point
     gap = 0.0 if answer.violation else max(0.0, answer.objective - minima[0].point.objective)
-    return Verdict(best, gap, refuted, bool(abs(answer.x - here.answer.x).max() > COARSE), minima)
+    return Verdict(
+        best,
+        gap,
+        refuted,
+        bool(abs(answer.x - here.answer.x).max() > COARSE),
+        minima,
+        follower.has_finished(minima[0]),
+    )
 
 
 def challenger(
@@ -73,23 +79,3 @@ def beats(one: Position, other: Position, margin: float) -> bool:
     if one.violation or other.violation:
         return one.violation < PROGRESS * other.violation
     return other.F - margin > one.F
-
-
-class Witness(Follower):
-    """Remembers the best point evaluated at `xu`, for when the budget ends a check before it returns."""
-
-    def __init__(self, box: Box, rng: np.random.Generator, xu: Array, given: Point) -> None:
-        super().__init__(box, rng)
-        self.xu, self.best = xu, given
-
-    def landscape(self, xu: Array) -> Landscape:
-        landscape = super().landscape(xu)
-
-        def values(xl: Array) -> Search[Values]:
-            found = yield from landscape.values(xl)
-            row = np.lexsort((found.objective, found.violation))[0]
-            point = Point(xl[row], found.objective[row], found.violation[row], found.constraints[row])
-            self.best = min(self.best, point, key=lambda each: each.standing)
-            return found
-
-        return replace(landscape, values=values) if np.array_equal(xu, self.xu) else landscape

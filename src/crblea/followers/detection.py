@@ -33,12 +33,14 @@ def detect(
         upper: The leader's box. If given, the model learns how it depends on xu, which pays over many tasks.
     """
     model, budget = Model(follower.landscape, follower.box, follower.rng), _MODEL_SHARE * left
-    with suppress(Misfit):
+    try:
         kind = yield from _fit(model, xu, upper, budget)
-        if upper is not None and upper.size * follower.box.size <= budget:
-            with suppress(Misfit):  # f may fail at some xu; the slopes that vary are then measured each time
-                yield from model.study(upper)
-        follower.method = kind(model, equalities, ties)
+    except Misfit:
+        return
+    if upper is not None and upper.size * follower.box.size <= budget:
+        with suppress(Misfit):  # f may fail at some xu; the slopes that vary are then measured each time
+            yield from model.study(upper)
+    follower.method = kind(model, equalities, ties)
 
 
 def _fit(model: Model, xu: Array, upper: Box | None, budget: float) -> Search[type[Linear]]:

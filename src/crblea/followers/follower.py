@@ -30,6 +30,7 @@ class Follower:
         self.noise = 0.0  # in f, beyond rounding
         self.most_minima = 0  # that one task has shown
         self.landmarks: list[Minimum] = []  # answers far apart that were each the best at some xu
+        self.surprises: list[Array] = []  # where a model was most wrong, which may be a basin of its own
 
     @property
     def multimodal(self) -> bool:
@@ -51,6 +52,10 @@ class Follower:
             return one.point.violation < PROGRESS * other.point.violation
         apart = abs(one.x - other.x).max() > COARSE
         return one.value < other.value - self.tie(one) - apart * INDIFFERENCE
+
+    def has_finished(self, best: Minimum) -> bool:
+        """False for the answer of an exact method that gave up before it had proved it."""
+        return not (self.method.is_global and best.stuck)
 
     def remember(self, answer: Minimum) -> None:
         others = [each for each in self.landmarks if abs(each.x - answer.x).max() > FAR]
@@ -82,7 +87,7 @@ class Follower:
             return (yield from self.method.answer(task))
         except Misfit as misfit:
             if misfit.everywhere:
-                self.method = Smooth()
+                self.withdraw_model(misfit)
             return (yield from Smooth().answer(task))
 
     def audited(self, xu: Array, start: Array | Point) -> Search[Minimum | None]:
@@ -91,9 +96,13 @@ class Follower:
             return (
                 yield from self.method.audit(Task(xu, self.landscape(xu), self.box, self.rng, start, FINE))
             )
-        except Misfit:
-            self.method = Smooth()
+        except Misfit as misfit:
+            self.withdraw_model(misfit)
             return None
+
+    def withdraw_model(self, misfit: Misfit) -> None:
+        self.method = Smooth()
+        self.surprises += [] if misfit.x is None else [misfit.x]
 
     def walk(self, xu: Array, found: Minimum, precision: float) -> Search[Minimum]:
         """The same in the integer variables, from a minimum in the others."""

@@ -1,5 +1,7 @@
 """A follower that is a linear, mixed-integer or convex quadratic program, solved exactly from its model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crblea.evaluation.scale import MARGIN
@@ -8,15 +10,17 @@ from crblea.followers.model import Expansion, Model
 from crblea.followers.smooth import Smooth
 from crblea.followers.ties import Ties
 from crblea.numerics import Array, guesses
+from crblea.numerics.direct import anneal
 from crblea.numerics.landscape import Point
+from crblea.numerics.noise import columns
 from crblea.numerics.programs import Polyhedron, least_violating, minimum
-from crblea.numerics.searches import Search
+from crblea.numerics.searches import Search, Values
 from crblea.numerics.sqp import Minimum
 
 _TIE = 3e-9  # a slope of f that the follower does not mind, where f varies by about 1
 _ERROR = 1e-11  # in an answer, from rounding in the fit
 _REMEMBERED = 1000  # answers; the leader's searches often come back to an xu
-_SCATTERED, _CORNERS = 12, 4  # points at which an audit tests the model
+_SCATTERED, _CORNERS = 8, 32  # points at which an audit tests the model
 
 
 class Linear(Method):
@@ -43,13 +47,26 @@ class Linear(Method):
         return answer
 
     def audit(self, task: Task) -> Search[Minimum]:
-        """An answer is as good as the model, so that is tested all over the box."""
-        n, rng = task.box.size, task.rng
-        points = task.box.snap(
-            np.vstack([guesses.scattered(_SCATTERED, n, rng), guesses.corners(_CORNERS, n, rng)])
+        """An answer is as good as the model. So a search that knows nothing of that tests it as it goes."""
+        n, rng, expansion = task.box.size, task.rng, (yield from self.model.at(task.xu))
+        answer = yield from self.answer(task)
+
+        def values(xl: Array) -> Search[Values]:
+            found = yield from task.landscape.values(xl)
+            if np.isinf(found.violation).any():
+                raise Misfit
+            self.model.compare(expansion, xl, columns(found))
+            return found
+
+        starts = np.vstack([guesses.scattered(_SCATTERED, n, rng), guesses.corners(_CORNERS, n, rng)])
+        tested = replace(task.landscape, values=values)
+        yield from tested.points(np.unique(task.box.snap(starts), axis=0))
+        best = yield from anneal(tested, answer.point, task.box.steps, task.box.snap, rng)
+        beaten = best.standing < (
+            answer.point.violation / 2,
+            answer.value - _TIE - 10 * self.model.rounding[0],
         )
-        yield from self.model.confirm(task.xu, (yield from self.model.at(task.xu)), np.unique(points, axis=0))
-        return (yield from self.answer(task))
+        return Minimum(best, best.objective, stuck=True) if beaten and answer.stuck else answer
 
     def hessians(self, m: int) -> Array:
         return self.model.hessians(m)
@@ -76,7 +93,7 @@ class Linear(Method):
             if point.violation and x is not found.x:
                 point = yield from self._confirmed(task, expansion, found.x)
             if not 0 < point.violation < _TIE:
-                return Minimum(point, point.objective, hessian)
+                return Minimum(point, point.objective, hessian, stuck=not found.proved)
         nearest = least_violating(self.feasible_set(expansion))
         point = yield from self._confirmed(task, expansion, self.model.origin if nearest is None else nearest)
         if point.violation > _TIE:
@@ -85,8 +102,9 @@ class Linear(Method):
 
     def _confirmed(self, task: Task, expansion: Expansion, xl: Array) -> Search[Point]:
         point = yield from task.landscape.at(task.box.snap(xl))
-        if point.failed or not self.model.agrees(point.columns - expansion(point.x[None])).all():
+        if point.failed:
             raise Misfit
+        self.model.compare(expansion, point.x[None], point.columns[None])
         return point
 
 

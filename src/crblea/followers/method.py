@@ -21,11 +21,14 @@ _PENALTY_WEIGHT = 10  # a guess that is nearly feasible is a better start than a
 
 
 class Misfit(Exception):
-    """A value contradicts a method's model of the follower; or, if not `everywhere`, has only failed."""
+    """A value contradicts a method's model of the follower; or, if not `everywhere`, has only failed.
 
-    def __init__(self, everywhere: bool = True) -> None:
+    `x` is where the model was most wrong, if that is known.
+    """
+
+    def __init__(self, everywhere: bool = True, x: Array | None = None) -> None:
         super().__init__(everywhere)
-        self.everywhere = everywhere
+        self.everywhere, self.x = everywhere, x
 
 
 class Task(NamedTuple):

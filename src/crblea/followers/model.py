@@ -103,8 +103,13 @@ class Model:
 
     def confirm(self, xu: Array, expansion: Expansion, xl: Array) -> Search[None]:
         """Raises `Misfit` unless the expansion gives the function's values at these points."""
-        if not (yield from self._holds(xu, expansion, xl)):
-            raise Misfit
+        self.compare(expansion, xl, (yield from self.values(xu, xl)))
+
+    def compare(self, expansion: Expansion, xl: Array, values: Array) -> None:
+        """The same for values that are at hand."""
+        misses = values - expansion(xl)
+        if not (agreeing := self.agrees(misses).all(axis=1)).all():
+            raise Misfit(x=xl[np.where(agreeing, np.inf, misses[:, 0]).argmin()])
 
     def agrees(self, misses: Array) -> Array:
         """Which differences between values and their model are no more than the fit's rounding."""

@@ -29,6 +29,8 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
             return [answer]
         if rounds <= 1:
             return known[:1] or [(yield from follower.solve(xu, start, FINE))]
+    surprises = follower.surprises * (rounds > 1)
+    known = known + (yield from together(follower.solve(xu, each, COARSE) for each in surprises))
     basins = minima = distinct(known)
     fruitless = 0
     for done in range(rounds):
@@ -60,7 +62,8 @@ def _round(follower: Follower, xu: Array, minima: list[Minimum], relax: bool) ->
     """Local searches from the isolated ones of some scattered points, and from the best of other guesses."""
     rng, n, landscape = follower.rng, follower.box.size, follower.landscape(xu)
     count = min(2 * n + 2, _MOST_SAMPLES)
-    kinds = [np.vstack([guesses.scattered(count + 8, n, rng), guesses.corners(4, n, rng)])]
+    corners = count if follower.box.steps.any() else 4
+    kinds = [np.vstack([guesses.scattered(count + 8, n, rng), guesses.corners(corners, n, rng)])]
     if len(minima) > 1:
         kinds += [guesses.hops(minima[0].x, count, rng) for _ in range(2)]
         kinds.append(guesses.recombined(np.array([each.x for each in minima[:count]]), count, rng))

@@ -5,7 +5,7 @@ import numpy as np
 from crblea.followers.follower import Follower
 from crblea.followers.method import COARSE, FINE, Method, Task
 from crblea.numerics import Array, guesses
-from crblea.numerics.noise import estimate, is_noisy, repeating
+from crblea.numerics.noise import estimate, repeating
 from crblea.numerics.regression import WIDEST, Regression
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum
@@ -41,11 +41,6 @@ class Noisy(Method):
 
     def error(self, noise: float) -> float:
         return max(COARSE, (noise / self.effort) ** 0.5)
-
-
-def has_noise(follower: Follower, xu: Array, xl: Array) -> Search[bool]:
-    landscape = follower.landscape(xu)
-    return (yield from is_noisy(repeating(landscape, follower.rng), (yield from landscape.at(xl))))
 
 
 def best_answer(follower: Follower, xu: Array, given: Array | None = None) -> Search[Minimum | None]:

@@ -35,5 +35,5 @@ def as_one_follower(
             return end.value
         points = with_part(xl, part, own)
         values = yield Request(name if function == "lower" else function, parameters[:, : len(xu)], points)
-        if witness is not None:
+        if witness is not None and function == "lower":
             witness(points, values)

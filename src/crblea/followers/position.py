@@ -11,6 +11,7 @@ from crblea.followers.follower import INDIFFERENCE, Follower
 from crblea.followers.method import COARSE
 from crblea.numerics import Array
 from crblea.numerics.landscape import Landscape, Point
+from crblea.numerics.noise import Estimate
 from crblea.numerics.searches import Request, Search, Values
 from crblea.numerics.sqp import Minimum
 from crblea.population import Solution
@@ -30,6 +31,7 @@ class Position(NamedTuple):
     upper: Point
     rivals: tuple[Minimum, ...] = ()
     gaps: tuple[float, ...] = ()
+    error: float = 0.0  # the standard error of F, where that is a mean of noisy values
 
     @property
     def F(self) -> float:
@@ -39,6 +41,11 @@ class Position(NamedTuple):
     def z(self) -> Array:
         """The joint vector (xu, xl)."""
         return self.upper.x
+
+    @property
+    def answered(self) -> bool:
+        """Whether the follower has a feasible answer, at which the leader's functions have values."""
+        return not (self.upper.failed or self.answer.point.violation)
 
     @property
     def constraints(self) -> Array:
@@ -55,6 +62,10 @@ class Position(NamedTuple):
     @property
     def standing(self) -> tuple[float, float]:
         return self.violation, self.F
+
+    def clearly_beats(self, other: "Position") -> bool:
+        """Whether a mean of noisy values is better by more than luck explains."""
+        return Estimate(self.upper, self.error).beats(Estimate(other.upper, other.error))
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ import numpy as np
 
 from crblea.numerics import Array
 from crblea.numerics.cma import CMA, population_size
+from crblea.numerics.guesses import heavy_tailed
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum, sqp
 
 _ONLY = np.zeros(1, dtype=np.intp)
 _RIDGE_PRECISION = 1e-6  # after a step that short, the next is lost in rounding
+_WALK, _MOST_STEPS = 5, 100  # the rounds of `anneal`, and the trials in each
 _MOST_SWAPS = 100  # trades of one integer variable for another, above which none is tried
 
 
@@ -59,6 +61,18 @@ def polish(
         along = yield from sqp((yield from landscape.smooth_part(point)), point, _RIDGE_PRECISION)
         point = min(point, along.point, key=lambda each: each.standing)
     return Minimum(point, point.objective, stuck=True)
+
+
+def anneal(
+    landscape: Landscape, best: Point, steps: Array, snap: Callable[[Array], Array], rng: np.random.Generator
+) -> Search[Point]:
+    """The best point of a short walk that takes the best of some heavy-tailed steps, even if it is worse."""
+    here, count = best, min(2 + len(best.x), _MOST_STEPS)
+    for _ in range(_WALK):
+        trials = np.unique(snap(np.array([heavy_tailed(here.x, steps, rng) for _ in range(count)])), axis=0)
+        here = min((yield from landscape.points(trials)), key=lambda point: point.standing)
+        best = min(best, here, key=lambda point: point.standing)
+    return best
 
 
 def walk(best: R, steps: Array, settle: Callable[[Array], Search[R]]) -> Search[R]:

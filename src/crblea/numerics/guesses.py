@@ -4,6 +4,9 @@ import numpy as np
 
 from crblea.numerics import Array
 
+_MOST_CHANGED = 3
+_CAUCHY_SCALES = 0.02, 0.3  # in shares of the box
+
 
 def scattered(count: int, size: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube."""
@@ -11,8 +14,28 @@ def scattered(count: int, size: int, rng: np.random.Generator) -> Array:
 
 
 def corners(count: int, size: int, rng: np.random.Generator) -> Array:
-    """Concave and linear functions have their optima here, where sampling never lands."""
-    return rng.integers(2, size=(count, size)).astype(float)
+    """Concave and linear functions have their optima here, where sampling never lands.
+
+    Any number of variables is as likely to be high as any other, so that what needs many together shows.
+    """
+    return (rng.random((count, size)) < rng.random((count, 1))).astype(float)
+
+
+def block(size: int, most: int, rng: np.random.Generator) -> Array:
+    """A few of so many variables; half of the time in a row, as people list those that belong together."""
+    chosen = rng.choice(size, min(int(rng.integers(1, most + 1)), size), replace=False)
+    return (chosen[0] + np.arange(len(chosen))) % size if rng.random() < 0.5 else chosen
+
+
+def heavy_tailed(x: Array, steps: Array, rng: np.random.Generator) -> Array:
+    """x after Cauchy steps in one to three variables. An integer moves by at least one of its `steps`."""
+    chosen = block(len(x), _MOST_CHANGED, rng)
+    moves = np.exp(rng.uniform(*np.log(_CAUCHY_SCALES))) * rng.standard_cauchy(len(chosen))
+    moves = np.copysign(np.maximum(abs(moves), steps[chosen]), moves)
+    on_bound = abs(x[chosen] - 0.5) >= 0.5 - 0.75 * steps[chosen]
+    moved = x.copy()
+    moved[chosen] += np.where(on_bound, np.copysign(moves, 0.5 - x[chosen]), moves)
+    return moved.clip(0, 1)
 
 
 def hops(centre: Array, count: int, rng: np.random.Generator) -> Array:

@@ -129,10 +129,11 @@ class Landscape:
 
     def measure_noise(self, point: Point, rng: np.random.Generator) -> Search[float]:
         """The objective's noise beyond rounding: what a cubic leaves unexplained on a very short line."""
-        places = np.r_[0, np.arange(7) + rng.uniform(0.5, 1.5, 7)]  # uneven, so as not to beat with rounding
-        line = np.outer(places[1:], rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
+        # Uneven, so as not to beat with rounding; and beside the point, which may lie on a jump.
+        places = np.arange(8) + rng.uniform(0.5, 1.5, 8)
+        line = np.outer(places, rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
         for spacing in _NOISE_STEPS if len(self.free) and not point.failed else ():
-            rises = np.r_[0, (yield from self._rises(point, spacing * line))[:, 0]]
+            rises = (yield from self._rises(point, spacing * line))[:, 0]
             if (valid := np.isfinite(rises)).sum() < 6:
                 break
             if len(set(rises[valid])) > 4:  # else the values are rounded to fewer digits than this line shows

@@ -12,6 +12,7 @@ from crblea.numerics.searches import Search, Values
 # Repeats lie about this far apart. That changes no smooth value, but it does change that of a simulator
 # which takes its seed from its input, and no function is ever asked the same twice.
 _JITTER = 1e-12
+_ASIDE = 1e-8  # searches end on jumps, so a value that has changed is repeated this far from where it did
 NOTICEABLE = 1e-6  # of a function's spread; less noise is met by wider differences
 SIGNIFICANT = 3.0  # standard errors
 _ROUNDING = 1e-10
@@ -56,16 +57,20 @@ def repeating(landscape: Landscape, rng: np.random.Generator) -> Draw:
     return lambda x, count: landscape.values(jittered(x, count, landscape.free, rng))
 
 
-def is_noisy(draw: Draw, point: Point) -> Search[bool]:
-    """Whether the values at an evaluated point change when it is repeated. If not, that costs one."""
-    if point.failed:
-        return False
-    again = columns((yield from draw(point.x[None], 1)))
-    if abs(again - point.columns).max() < NOTICEABLE / 10:
-        return False
-    repeats = columns((yield from draw(point.x[None], _REPEATS)))  # the point itself may lie on a jump
-    valid = repeats[np.isfinite(repeats).all(axis=1)]
-    return bool(len(valid) and valid.std(axis=0).max() > NOTICEABLE)
+def repeats(draw: Draw, point: Point, agreeing: int, free: Array, rng: np.random.Generator) -> Search[Array]:
+    """Several fresh values at an evaluated point, a row each, if a repeat differs; else none.
+
+    A change too slight for noise shows a smooth function at once. No change must be seen `agreeing` times.
+    """
+    for _ in range(0 if point.failed else agreeing):
+        again = columns((yield from draw(point.x[None], 1)))[0]
+        change = abs(again[: len(point.columns)] - point.columns).max()
+        if change >= NOTICEABLE / 10:
+            table = columns((yield from draw(jittered(point.x[None], 1, free, rng, _ASIDE), _REPEATS)))
+            return table[np.isfinite(table).all(axis=1)]
+        if change:
+            break
+    return np.empty((0, 1))
 
 
 def estimate(draw: Draw, x: Array, count: int) -> Search[Estimate]:

@@ -74,10 +74,11 @@ class Curvature(NamedTuple):
 
 
 class Optimum(NamedTuple):
-    """A minimum, and the `face` that holds all that are as good."""
+    """A minimum, and the `face` that holds all that are as good. Not `proved` if branch and bound gave up."""
 
     x: Array
     face: Polyhedron
+    proved: bool = True
 
 
 def minimum(within: Polyhedron, costs: Array, curvature: Curvature | None, tie: float) -> Optimum | None:
@@ -86,8 +87,7 @@ def minimum(within: Polyhedron, costs: Array, curvature: Curvature | None, tie: 
         return _quadratic(within, costs, curvature, tie)
     if not within.steps.any():
         return _linear(within, costs, tie)
-    x = _mixed(within, costs)
-    return None if x is None else Optimum(x, within.cut(costs[None], np.array([costs @ x + tie])))
+    return _mixed(within, costs, tie)
 
 
 def least_violating(within: Polyhedron, soft: Array | bool = True) -> Array | None:
@@ -118,7 +118,7 @@ def _linear(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
     return Optimum(x, within._replace(equal=held).holding(x, fixed))
 
 
-def _mixed(within: Polyhedron, costs: Array) -> Array | None:
+def _mixed(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
     """Branch and bound counts in steps from `low`. An LP then gives the other variables all their digits."""
     rows, limits, equal, low, high, steps = within
     whole = steps > 0
@@ -135,7 +135,8 @@ def _mixed(within: Polyhedron, costs: Array) -> Array | None:
         return None
     x = (low + stretch * np.where(whole, found.x.round(), found.x)).clip(low, high)
     rest = None if whole.all() else _linear(within.holding(x, whole), costs, 0.0)
-    return x if rest is None else rest.x
+    x = x if rest is None else rest.x
+    return Optimum(x, within.cut(costs[None], np.array([costs @ x + tie])), proved=found.success)
 
 
 def _quadratic(within: Polyhedron, costs: Array, curvature: Curvature, tie: float) -> Optimum | None:

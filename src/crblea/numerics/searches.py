@@ -36,6 +36,17 @@ class Request(NamedTuple):
 Search = Generator[Request, Any, T]
 
 
+def at_once(found: T) -> Search[T]:
+    """The search that needs no evaluation."""
+    yield from ()
+    return found
+
+
+def asked(request: Request) -> Search[Any]:
+    """The search of one request."""
+    return (yield request)
+
+
 def together(searches: Iterable[Search[T]]) -> Search[list[T]]:
     """One search that makes the requests of many in common batches."""
     searches = list(searches)

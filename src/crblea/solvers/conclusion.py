@@ -45,11 +45,10 @@ def conclude(run: Run, reason: str, verify: bool) -> Result:
         _offer(run, run.start)
     best = run.elites[-1]
     if verify and evaluator.has_lower_functions and not best.lower_violation:
-        from crblea.solvers.reply_check import check_reply
+        from crblea.solvers.correction import check
 
-        with suppress(BudgetSpent):
-            reply, f = check_reply(run, best)
-            return _concluded(run, reason, [reply], f)
+        if (reply := check(run, best)).gap is not None:
+            return _concluded(run, reason, [reply])
     run.record(best, _missing_f(run, best))
     if len(evaluator.followers) > 1 and searched:
         run.equilibrium = not best.lower_violation
@@ -84,9 +83,9 @@ def _checked(run: Run) -> list[Checked]:
     return checked
 
 
-def _concluded(run: Run, reason: str, checked: list[Checked], f: float | None = None) -> Result:
+def _concluded(run: Run, reason: str, checked: list[Checked]) -> Result:
     best = _most_trusted(checked)
-    run.record(best.solution, _missing_f(run, best.solution) if f is None else f)
+    run.record(best.solution, _missing_f(run, best.solution) if best.f is None else best.f)
     if len(run.evaluator.followers) > 1 and (best.thorough or best.solution.lower_violation):
         run.equilibrium = not best.solution.lower_violation
     if reason == "optimum" and any(each.refuted for each in checked):

@@ -1,4 +1,4 @@
-"""The check of one of a run's solutions: audit its follower, correct it, and repair what that breaks."""
+"""What a run does about the check of one of its solutions: let it stand, object to it, or correct it."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -6,64 +6,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from crblea.evaluation.evaluator import BudgetSpent
-from crblea.followers.check import THOROUGH, Verdict, Witness, audit
+from crblea.evaluation.calls import where
+from crblea.evaluation.evaluator import BudgetSpent, warn
+from crblea.followers.challenge import Challenge, challenge
+from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit
 from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
-from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
+from crblea.followers.nash import Nash
 from crblea.followers.position import Leader, Position
-from crblea.leaders.descent.trust_region import descend
+from crblea.followers.ties import Ties
 from crblea.numerics.landscape import Point
-from crblea.numerics.searches import Search, together
+from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 from crblea.population import Solution
 from crblea.problem import Array
 from crblea.run import Checked, Run
-from crblea.solvers.equilibrium import check_equilibrium
+from crblea.search.moves.descent.trust_region import descend
 
-_REFUTING_GAP = 1e-6  # of the spread of f; a smaller one is only an unfinished search
+_LOOSENESS = 1e-4  # what a solver's default tolerances may leave, of a function's spread or a variable's size
+_MOST_EVALS_A_VARIABLE = 1000  # against `respond`, which the user has because a search by values is dear
 
 
-def check(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
+def check(run: Run, solution: Solution, others: Sequence[Solution] = ()) -> Checked:
     """The solution if it stands, and otherwise its correction. The `others` suggest answers to try."""
-    if len(run.evaluator.followers) > 1:
-        return check_equilibrium(run, solution)
-    evaluator, upper, lower = run.evaluator, run.upper_box, run.lower_box
-    xu = upper.snap(upper.to_unit(solution.xu))
-    xl, *hints = (lower.snap(lower.to_unit(each.xl)) for each in (solution, *others))
-    given = Point(xl, solution.f, solution.lower_violation, np.empty(0))
-    follower = Witness(lower, run.rng, xu, given)
-    leader = Leader(upper, follower)
-
-    known, verdict, before = [], None, evaluator.spent
-    with suppress(BudgetSpent), evaluator.keeping(1):  # for F at a better answer
-        evaluator.drive(choose_method(follower, evaluator, xu, lasting=False))
-        known = evaluator.drive(together(follower.descend(xu, start, FINE) for start in (xl, *hints)))
-        here = evaluator.drive(leader.position(xu, known[0]))
-        verdict = evaluator.drive(audit(leader, here, known=known[1:]))
-
-    best = Minimum(follower.best, follower.best.objective)
-    gap = 0.0 if given.violation else float(given.objective - best.value)
-    refuted = gap > max(_REFUTING_GAP, 10 * follower.tie(best))
-    if verdict is None:  # the budget cut the audit short
-        if follower.best is given:
-            return Checked(solution, 0.0 if known else None, thorough=False)
-        with evaluator.overtime():
-            corrected = leader.solution(evaluator.drive(leader.position(xu, best)))
-        return Checked(corrected, gap, refuted, thorough=False)
-
-    # Sampling meets an equality only by shrinking onto some point of it, which need not be a good one.
-    if verdict.position.violation or run.has_upper_equalities:
-        with suppress(BudgetSpent):
-            latest = evaluator.limit - 2 * (evaluator.spent - before)  # leaves room for another audit
-            repair = _repaired(leader, verdict.position, lambda: evaluator.spent > latest)
-            repaired = evaluator.drive(repair)
-            verdict = min(verdict, repaired, key=lambda each: each.position.standing)
-    found = leader.solution(verdict.position)
-    if gap <= follower.tie(best) and solution.standing <= found.standing and not given.violation:
-        return Checked(solution, gap)
-    return Checked(found, verdict.gap, refuted)
+    try:
+        if len(run.evaluator.followers) > 1:
+            return _in_equilibrium(run, solution)
+        return _objected(run, solution) if run.evaluator.has_respond else _corrected(run, solution, others)
+    except BudgetSpent:
+        return Checked(solution, None, thorough=False)
 
 
 def answered(run: Run, xu: Array) -> Solution:
@@ -74,10 +46,100 @@ def answered(run: Run, xu: Array) -> Solution:
     return leader.solution(run.evaluator.drive(leader.position(xu, best)))
 
 
+def _shares(run: Run, solution: Solution) -> tuple[Array, Array]:
+    upper, lower = run.upper_box, run.lower_box
+    return upper.snap(upper.to_unit(solution.xu)), lower.snap(lower.to_unit(solution.xl))
+
+
+def _infeasible(solution: Solution, violation: float) -> Solution:
+    return solution._replace(violation=solution.violation + violation, lower_violation=violation)
+
+
+def _corrected(run: Run, solution: Solution, others: Sequence[Solution]) -> Checked:
+    """With the follower's best answer in place of a worse one, and repaired if that breaks a constraint."""
+    evaluator, (xu, xl), before = run.evaluator, _shares(run, solution), run.evaluator.spent
+    with evaluator.keeping(1):  # for F at a better answer
+        given = Point(xl, solution.f, solution.lower_violation, np.empty(0))
+        hints = [_shares(run, each)[1] for each in others]
+        (found,) = challenge(evaluator, run.rng, xu, xl, given, hints, Ties())
+    leader, best = Leader(run.upper_box, found.follower), Minimum(found.best, found.best.objective)
+    tie, verdict = found.follower.tie(best), None
+    gap = 0.0 if found.given.violation else found.gain
+    refuted = gap > max(REFUTING_GAP, 10 * tie)
+    with suppress(BudgetSpent), evaluator.keeping(1):
+        if found.minima:
+            here = evaluator.drive(leader.position(xu, found.minima[0]))
+            verdict = evaluator.drive(audit(leader, here, 0, found.minima))  # the leader picks among ties
+    if verdict is None:  # a limit has cut the check short
+        if found.best is found.given:
+            return Checked(solution, 0.0 if found.begun else None, thorough=False)
+        with evaluator.overtime():
+            return Checked(leader.solution(evaluator.drive(leader.position(xu, best))), gap, refuted, False)
+
+    # Sampling meets an equality only by shrinking onto some point of it, which need not be a good one.
+    if verdict.position.violation or run.has_upper_equalities:
+        with suppress(BudgetSpent):
+            latest = evaluator.limit - 2 * (evaluator.spent - before)  # leaves room for another audit
+            repaired = evaluator.drive(_repaired(leader, verdict.position, lambda: evaluator.spent > latest))
+            verdict = min(verdict, repaired, key=lambda each: each.position.standing)
+    correction = leader.solution(verdict.position)
+    if gap <= tie and solution.standing <= correction.standing and not found.given.violation:
+        return Checked(solution, gap, thorough=found.finished)
+    return Checked(correction, verdict.gap, refuted, found.finished)
+
+
 def _repaired(leader: Leader, start: Position, overdue: Callable[[], bool]) -> Search[Verdict]:
     """A descent of the leader, which stops at a feasible position once it is `overdue`."""
     noise = yield from leader.landscape().measure_noise(start.upper, leader.follower.rng)
-    end = yield from descend(
-        replace(leader, noise=noise), start, lambda here, _: overdue() and not here.violation
-    )
+    noted = replace(leader, noise=noise)
+    end = yield from descend(noted, start, lambda here, *_: overdue() and not here.violation)
     return (yield from audit(leader, end.position))
+
+
+def _objected(run: Run, solution: Solution) -> Checked:
+    """The reply of `respond` is kept. It is warned of if it is beaten, and marked too if it is infeasible."""
+    evaluator, box = run.evaluator, run.lower_box
+    with evaluator.at_most(_MOST_EVALS_A_VARIABLE * box.size):
+        (found,) = challenge(evaluator, run.rng, *_shares(run, solution))
+    (xu,), (xl,) = evaluator.to_user(solution.xu[None], solution.xl[None])
+    point = where(xu, xl, (evaluator.problem.upper.names, evaluator.problem.lower_names))
+    f = np.nan if found.given.failed else found.given.objective * found.unit
+
+    # Generous bounds say nothing of how large a variable is.
+    sizes = np.minimum(
+        np.where(box.most > box.least, box.most - box.least, 1), abs(xl).clip(min=np.median(abs(xl))) + 1
+    )
+    astray = (abs(xl - box.to_user(solution.xl)) / sizes).max()
+    if (violation := max(found.given.violation, astray)) > _LOOSENESS:
+        fault = "breaks its bounds or integers" if astray > _LOOSENESS else "breaks its constraints"
+        warn(f"the reply of respond {'makes the follower fail' if found.given.failed else fault} at {point}")
+        solution = _infeasible(solution, violation)
+    elif found.gain > _LOOSENESS:
+        warn(
+            f"the reply of respond is not the follower's best at {point}: f is {f:.8g} there, and "
+            f"{found.best.objective * found.unit:.8g} at xl={box.to_user(box.from_unit(found.best.x))}"
+        )
+    return Checked(solution, found.gain, max(violation, found.gain) > _LOOSENESS, found.finished, f)
+
+
+def _in_equilibrium(run: Run, solution: Solution) -> Checked:
+    """The solution if no follower would leave it, and otherwise an equilibrium at its xu, if one is found."""
+    evaluator, (xu, xl) = run.evaluator, _shares(run, solution)
+    if not (checked := _at_rest(solution, challenge(evaluator, run.rng, xu, xl))).refuted:
+        return checked
+    leader = Leader(run.upper_box, Follower(run.lower_box, run.rng, Nash(evaluator, run.rng)))
+    with suppress(BudgetSpent):
+        answer = evaluator.drive(leader.follower.audited(xu, xl))
+        if answer is not None and not answer.point.violation:
+            corrected = leader.solution(evaluator.drive(leader.position(xu, answer)))
+            return _at_rest(corrected, challenge(evaluator, run.rng, xu, answer.x))._replace(refuted=True)
+    return checked
+
+
+def _at_rest(solution: Solution, found: list[Challenge]) -> Checked:
+    """The solution with its gap, in the largest of the followers' units; as infeasible if one would leave."""
+    gap = max(each.gain * abs(each.unit) for each in found) / max(abs(each.unit) for each in found)
+    unrest = max(each.given.violation or each.gain * (each.gain > REFUTING_GAP) for each in found)
+    refuted = bool(unrest and not solution.lower_violation)
+    solution = _infeasible(solution, unrest) if refuted else solution
+    return Checked(solution, gap, refuted, all(each.finished for each in found))

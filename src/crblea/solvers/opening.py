@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crblea.evaluation.decades import climb, scale_follower, wide
+from crblea.evaluation.decades import climb, generous, scale_follower, wide
 from crblea.evaluation.limits import BudgetSpent
 from crblea.evaluation.probes import find_units
 from crblea.numerics.searches import Values
@@ -18,10 +18,10 @@ def open_run(run: Run, solver: Solver, own_units: bool) -> None:
     evaluator, box, first = run.evaluator, run.upper_box, run.x0
     if not own_units:
         scale_follower(evaluator)
-        if len(wide(box)):
+        if len(wide(box)) or len(generous(box)):
             first = _scale_leader(run)
     if evaluator.has_respond:
-        xu = _first_answered(run, run.rng.uniform(0.3, 0.7, box.size) if first is None else first)
+        xu = _first_answered(run, box.central(run.rng) if first is None else first)
         if xu is not None and not own_units:
             find_units(evaluator, run.rng, answered=xu)
         run.record(run.replied(box.from_unit(run.first_choices[-1])[None]).member(0))
@@ -47,18 +47,20 @@ def _first_answered(run: Run, shares: Array) -> Array | None:
 
 
 def _scale_leader(run: Run) -> Array | None:
-    """Decide on log scales for the leader. Returns x0, or else the best xu seen, in the new shares."""
+    """Decide on the scales of the leader's variables. Returns the shares of x0, or of the best xu seen."""
     evaluator, box = run.evaluator, run.upper_box
     start = box.nearest(np.random.default_rng(0).uniform(0.3, 0.7, box.size)) if run.x0 is None else run.x0
     given = box.to_user(start)
     finding = climb(evaluator, box, start, _with_replies(run))
-    box.logarithmic |= finding.logarithmic
+    finding.apply(box)
     evaluator.replies.unvalued.clear()  # they are in the old shares
     if run.x0 is not None:
         run.x0 = box.pin(given)
     if finding.best is None:
         return run.x0
-    if finding.logarithmic.any():  # the follower has so far been probed high in the leader's box only
+    if (
+        finding.logarithmic.any() or finding.warped.any()
+    ):  # the follower has so far been probed high in the leader's box only
         scale_follower(evaluator, box.from_user(finding.best))
     return box.pin(finding.best) if run.x0 is None else run.x0
 

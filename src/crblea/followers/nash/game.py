@@ -34,8 +34,12 @@ class Game:
         self.players, self.box, self.rng = players, box, rng
         self.variables = np.concatenate([each.part for each in players])
         self.whole = self.variables[box.steps[self.variables] > 0]
+        self.forget()
+
+    def forget(self) -> None:
+        """Have Newton's method measure its derivatives afresh."""
         free = np.setdiff1d(self.variables, self.whole)
-        self._newton = Newton(players, free) if free.size else None
+        self._newton = Newton(self.players, free) if free.size else None
 
     def settle(self, xu: Array, xl: Array) -> Search[Outcome]:
         """An equilibrium, or the nearest to one that was seen."""

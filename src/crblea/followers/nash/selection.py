@@ -48,7 +48,8 @@ class Selection:
 
     def _audit(self, xu: Array, xl: Array) -> Search[Outcome]:
         """From many starts, and with every player searched for a better answer anywhere."""
-        starts = [xl, (yield from self._wish(xu, xl)), *(self.game.anywhere(xl) for _ in range(_STARTS))]
+        self.game.forget()  # the derivatives at one equilibrium would lead every start back to it
+        starts = [(yield from self._wish(xu, xl)), xl, *(self.game.anywhere(xl) for _ in range(_STARTS))]
         found = yield from self._equilibria(xu, starts)
         separate = [each for each in found if not (each.unrest or _on_continuum(each))]
         if len(separate) > 1:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA, population_size
 from crblea.population import Answers, Population, Solution
 from crblea.problem import Array
 from crblea.ranking.rankers import Ranker
 from crblea.ranking.selection import Selector
 from crblea.run import Run
+from crblea.search.upper_search import UpperSearch
 from crblea.settings import require_count
 from crblea.solvers.base import Solver
 from crblea.solvers.nested.lower_cma import LowerSearches

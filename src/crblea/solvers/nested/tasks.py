@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crblea.leaders.upper_search import UpperSearch
 from crblea.numerics.cma import CMA
 from crblea.numerics.compiled import compiled
 from crblea.population import Answers
 from crblea.problem import Array
 from crblea.run import Run
+from crblea.search.upper_search import UpperSearch
 
 
 @dataclass(frozen=True)

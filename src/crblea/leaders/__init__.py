@@ -1,1 +1,0 @@
-"""Ways to move the leader."""

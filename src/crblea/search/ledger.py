@@ -1,0 +1,71 @@
+"""What each move or kind of start has spent and gained on this run, and so which gets the next calls."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from crblea.numerics.searches import Search, T
+
+_MEMORY = 0.97  # what is left of an account after a round: what gained long ago may gain no more
+_DEARER = 2  # times the least price of a gain, up to which a start joins a round
+_LAG = 10  # a move may gain so many times less a call than the best, before it has to wait
+
+Payer = TypeVar("Payer")
+
+
+@dataclass
+class _Account:
+    spent: float = 0.0
+    turns: float = 0.0
+    gains: float = 0.0
+
+
+class Ledger:
+    """`costly` names the one function whose calls count, if the others are cheap beside it."""
+
+    def __init__(self, costly: str | None) -> None:
+        self._costly = costly
+        self._accounts: dict[object, _Account] = defaultdict(_Account)
+
+    def charged(self, payer: object, search: Search[T]) -> Search[T]:
+        """The same search, with its calls put on the payer's account."""
+        account = self._accounts[payer]
+        account.turns += 1
+        values: Any = None
+        while True:
+            try:
+                request = search.send(values)
+            except StopIteration as end:
+                return end.value
+            account.spent += len(request.points) * (self._costly in (None, request.function))
+            values = yield request
+
+    def credit(self, payer: object) -> None:
+        self._accounts[payer].gains += 1
+
+    def age(self) -> None:
+        for each in self._accounts.values():
+            each.spent, each.turns, each.gains = (_MEMORY * n for n in (each.spent, each.turns, each.gains))
+
+    def due(self, granted: Mapping[Payer, float], most: int) -> list[Payer]:
+        """Those that have spent least for a gain. Each is `granted` some to begin with, so none is shut out.
+
+        A turn costs at least what one does on average, or one that gives up at once would get them all.
+        """
+        accounts = self._accounts.values()
+        usual = (1 + sum(each.spent for each in accounts)) / (1 + sum(each.turns for each in accounts))
+
+        def price(payer: Payer) -> float:
+            account = self._accounts[payer]
+            return max(account.spent, usual * account.turns) / (granted[payer] + account.gains)
+
+        prices = {payer: price(payer) for payer in granted}
+        cheapest = sorted(prices, key=prices.__getitem__)[:most]
+        return [each for each in cheapest if prices[each] <= _DEARER * prices[cheapest[0]]]
+
+    def earns(self, payer: object) -> bool:
+        """Whether its gains a call are not far behind the best account's."""
+        account = self._accounts[payer]
+        best = max((each.gains / (1 + each.spent) for each in self._accounts.values()), default=0)
+        return _LAG * (1 + account.gains) >= best * account.spent

@@ -1,0 +1,109 @@
+"""Against an adversary, every reply seen so far is a threat: the follower can always give it again.
+
+So F is at least what the worst of those replies would make it, less the parts that the leader has blocked.
+Choosing where that bound is lowest is the cutting-plane method for interdiction. Nobody tells us that the
+follower is an adversary, or what blocks what; both are inferred from the replies.
+"""
+
+import numpy as np
+from scipy.special import betaln
+
+from crblea.followers.position import Position
+from crblea.numerics import Array
+from crblea.numerics.searches import Request, Search
+from crblea.search.lattice import Lattice
+from crblea.search.oracle import Oracle
+
+_UNUSED = 1e-9  # a follower's variable this close to zero
+_MOST_USED = 200  # variables of a reply whose worth is measured; in a denser one the damage stands for it
+_TELLING = 0.25  # of a typical amount must be blocked, for a position to say anything about the damage
+_CAUTION = 2  # the damage may be this much larger than any seen
+_LEAST_DAMAGE = 1e-6  # in F; enough to make blocking the first thing to try
+_CERTAIN = 50  # log odds beyond which more evidence changes nothing
+
+
+class Threats:
+    """A plane for each position added: F with that reply held, as the integer variables move.
+
+    Attributes:
+        slopes, offsets: The planes, over the lattice's points.
+        overstatement: By how much the bound exceeds F at those positions, on average and as a share of
+            F's spread. It is 0 for a true adversary.
+    """
+
+    def __init__(self, oracle: Oracle, lattice: Lattice) -> None:
+        self._lattice, box = lattice, oracle.leader.follower.box
+        self._zero = box.snap(box.to_unit(box.from_user(np.zeros(len(box.least)))))
+        self._positions: list[Position] = []
+        self._rises: list[Array] = []  # of F, by a step towards the middle in each integer variable
+        self._drops: list[Array] = []  # by the loss of each variable of the reply, where that helps
+        self.overstatement = 0.0
+
+    def add(self, here: Position) -> Search[None]:
+        """Costs an evaluation of F for each integer variable and for each variable that the reply uses."""
+        whole, xl = self._lattice.whole, here.answer.x
+        if any(np.array_equal(here.x, each.x) for each in self._positions):
+            return
+        moved = here.x + np.eye(len(whole))[whole] * self._inwards(here.x[whole])[:, None]
+        used = np.flatnonzero(abs(xl - self._zero) > _UNUSED)
+        used = used if len(used) <= _MOST_USED else used[:0]
+        replies = np.tile(xl, (len(moved) + len(used), 1))
+        replies[len(moved) + np.arange(len(used)), used] = self._zero[used]
+        found = yield Request("predicted", np.vstack([moved, np.tile(here.x, (len(used), 1))]), replies)
+        rises, drops = np.split(np.nan_to_num(found.objective - here.F, posinf=0), [len(moved)])
+        self._positions.append(here)
+        self._rises.append(rises)
+        self._drops.append(np.bincount(used, drops.clip(max=0), len(xl)))
+        self._fit()
+
+    def bound(self, points: Array) -> Array:
+        return (points @ self.slopes.T + self.offsets).max(axis=1)
+
+    def _inwards(self, points: Array) -> Array:
+        return np.where(points < 0.5, self._lattice.steps, -self._lattice.steps)
+
+    def _fit(self) -> None:
+        points = np.array([each.x[self._lattice.whole] for each in self._positions])
+        amounts = abs(np.array([each.answer.x for each in self._positions]) - self._zero)
+        F, on, used = np.array([each.F for each in self._positions]), points > 0.5, amounts > _UNUSED
+        chances = blocking(on, used) * np.tile(self._lattice.steps == 0.5, 2)[:, None]
+
+        def blocked(worth: Array) -> Array:
+            """How much of each reply's worth a step in each variable would block."""
+            when_on, when_off = np.split(worth @ chances.T, 2, axis=1)
+            return np.where(on, when_off, when_on)
+
+        # Blocking one part can ruin others, as a cut road does a route. So each unit blocked is taken to do
+        # a further damage, which is what keeps every plane below F at the positions that block its reply.
+        slopes = (self._rises + blocked(np.array(self._drops))) / self._inwards(points)
+        exposures = blocked(amounts) / self._inwards(points)
+        excess, exposed = F[:, None] + _across(slopes, points) - F, _across(exposures, points)
+        typical = amounts[used].mean() if used.any() else 1.0
+        telling = exposed > _TELLING * typical
+        damage = _CAUTION * (excess[telling] / exposed[telling]).max(initial=_LEAST_DAMAGE / typical)
+
+        self.slopes = slopes - damage * exposures
+        self.offsets = F - np.vecdot(self.slopes, points)
+        self.overstatement = (self.bound(points) - F).mean() / (F.std() or 1)
+
+
+def _across(slopes: Array, points: Array) -> Array:
+    """How much each point's plane (row) rises on the way to each point (column)."""
+    return slopes @ points.T - np.vecdot(slopes, points)[:, None]
+
+
+def blocking(on: Array, used: Array) -> Array:
+    """The probability that a leader's variable (row) forces a follower's (column) to zero.
+
+    The first m rows are for the variable being on, and the others for its being off. `on` and `used` have a
+    row for each reply. A single use in that state rules it out, and each time without one speaks for it.
+    Beforehand the likeliest is the variable in the matching place, as people list items in one order.
+    """
+    (count, m), n, states = on.shape, used.shape[1], 1.0 * np.c_[on, ~on]
+    own, other = np.ogrid[:m, :n]
+    matching = (other == own) | (n % m == 0) & ((other * m // n == own) | (other % m == own))
+    # The follower uses each variable that is not blocked at an unknown rate, which is integrated out.
+    uses, unblocked = used.sum(axis=0), count - states.sum(axis=0)[:, None]
+    evidence = betaln(uses + 1, (unblocked - uses).clip(min=0) + 1) - betaln(uses + 1, count - uses + 1)
+    odds = np.tile(matching + 1 / m, (2, 1)) * np.exp(evidence.clip(max=_CERTAIN)) * (states.T @ used == 0)
+    return odds / (1 + odds.sum(axis=0))

@@ -1,0 +1,80 @@
+"""Where the local searches have ended: the evidence by which the search stops, and confirms its answer."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from crblea.followers.check import beats
+from crblea.followers.method import APART
+from crblea.followers.position import Position
+from crblea.numerics import Array
+from crblea.numerics.funnel import FEWEST
+from crblea.search.moves.move import End
+from crblea.search.oracle import Oracle
+
+_RELATIVE = 1e-4  # of F itself or of its spread, whichever is less: a difference that nobody would miss
+_FINEST = 1e-7  # of the unit: what two descents to one optimum may differ by
+_ERRORS = 4  # times the error of the user's solver
+_ATTRACTION = 0.05  # a search this close to a better optimum is taken to lead there
+
+
+class Optima(list[End]):
+    """The different ends, best first. `arrivals` has the end of every search."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        super().__init__()
+        self._oracle = oracle
+        self.arrivals: list[End] = []
+        self.led_since = 0  # the visits made when the best was found
+
+    def resolution(self, here: Position) -> float:
+        """The difference in F below which two ends count as one optimum, as on a plateau."""
+        least = _FINEST + _ERRORS * self._oracle.structure.error
+        return max(_RELATIVE * min(abs(here.F), self._oracle.archive.spread), least)
+
+    @property
+    def values(self) -> int:
+        """How many different values the ends have. All that are infeasible count as one."""
+        feasible = [end.position for end in self if not end.position.violation]
+        steps = (beats(each, after, self.resolution(each)) for each, after in pairwise(feasible))
+        return sum(steps) + bool(feasible) + (len(feasible) < len(self))
+
+    @property
+    def many(self) -> bool:
+        """Whether the best so far is likely to be overtaken."""
+        return self._oracle.has_integers or self.values >= FEWEST
+
+    def reaching(self, best: Position) -> list[End]:
+        """The arrivals at the value of this position; under noise, at its place."""
+        feasible, resolution = (
+            [end for end in self.arrivals if not end.position.violation],
+            self.resolution(best),
+        )
+        return [end for end in feasible if end.holds(best.x) or abs(end.position.F - best.F) <= resolution]
+
+    def add(self, end: End) -> None:
+        self.arrivals.append(end)
+        place = next((index for index, each in enumerate(self) if each.standing > end.standing), len(self))
+        self.led_since = self.led_since if place else self._oracle.run.visits
+        if all(abs(end.x - each.x).max() > APART for each in self[:place]):
+            self[place:] = [end, *(each for each in self[place:] if abs(end.x - each.x).max() > APART)]
+
+    def forget(self) -> None:
+        self.clear()
+        self.arrivals.clear()
+
+    def apart(self, xu: Array, distance: float = APART) -> Array:
+        """Whether xu, or each of a stack, lies at no known end."""
+        known = np.reshape([end.x for end in self], (len(self), xu.shape[-1]))
+        return (abs(xu[..., None, :] - known).max(axis=-1) > distance).all(axis=-1)
+
+    def attractor(self, here: Position, target: Array) -> End | None:
+        """A local minimum that is no worse, if a step from here to `target`, a joint vector, leads to one."""
+        oracle, m = self._oracle, len(here.x)
+        near = max(APART / 2, 0.1 * abs(target - here.z).max()) if oracle.follows_derivatives else _ATTRACTION
+        if oracle.structure.noisy:
+            return next((end for end in self if end.holds(here.x)), None)
+        compared = slice(m if oracle.exact else None)  # a local follower may answer one xu in two ways
+        minima = (end for end in self if end.status != "stuck" and end.standing <= here.standing)
+        close = (end for end in minima if abs(end.position.z - target)[compared].max() < near)
+        return next((end for end in close if end.position.F <= here.F), None)

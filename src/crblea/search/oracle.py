@@ -1,0 +1,97 @@
+"""The search's one way to the follower: it has an xu answered, and records the visit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from crblea.followers.check import challenger
+from crblea.followers.given import Given
+from crblea.followers.linear import ConvexQuadratic, Linear
+from crblea.followers.method import APART, FINE
+from crblea.followers.position import Leader, Position
+from crblea.numerics import Array
+from crblea.numerics.searches import Search
+from crblea.run import Run
+from crblea.search.archive import Archive
+from crblea.search.region import Region
+from crblea.search.structure import Structure
+
+_COLD_GUESSES = 4  # at xl, where no visit predicts it
+_FEW = 12  # variables of both levels, up to which a descent can go through an LP's active sets
+
+
+class Oracle:
+    """What every move and start shares.
+
+    Attributes:
+        leader: Every position that it makes is recorded.
+        free: The indices of the leader's continuous variables.
+        on_visit: Is told of each position that is recorded.
+    """
+
+    def __init__(self, run: Run, leader: Leader) -> None:
+        self.run, self.leader, self.follower = run, replace(leader, observer=self.record), leader.follower
+        self.archive, self.structure = Archive(), Structure(leader.box)
+        self.free = np.flatnonzero(leader.box.steps == 0)
+        self.has_integers = bool(leader.box.steps.any())
+        self.on_visit: Callable[[Position], None] = lambda _: None
+
+    @property
+    def region(self) -> Region:
+        return self.structure.region
+
+    @property
+    def given(self) -> bool:
+        """Whether the user's `respond` answers."""
+        return isinstance(self.follower.method, Given)
+
+    @property
+    def exact(self) -> bool:
+        """Whether an xu has one reply, which the follower's method finds from any start."""
+        return self.follower.method.is_global and not self.structure.random_replies
+
+    @property
+    def trusts_visits(self) -> bool:
+        """Whether a single visit shows the true value of F."""
+        return self.exact and not self.structure.noisy
+
+    @property
+    def follows_derivatives(self) -> bool:
+        """Whether the derivatives of f say more than the replies do, and at less cost."""
+        method, boxes = self.follower.method, (self.leader.box, self.follower.box)
+        if not method.is_global:
+            return True
+        if not isinstance(method, Linear) or any(box.steps.any() for box in boxes):
+            return False
+        return isinstance(method, ConvexQuadratic) or sum(box.size for box in boxes) <= _FEW
+
+    def visit(self, xu: Array, precision: float = FINE) -> Search[Position]:
+        """The position at the allowed choice that is nearest to xu."""
+        return self.answer(self.region.nearest(xu), precision)
+
+    def answer(self, xu: Array, precision: float = FINE) -> Search[Position]:
+        """The position at this very xu, with the follower started from the tasks already solved."""
+        follower = self.follower
+        if self.exact and (known := self.archive.get(xu)):
+            return known
+        if self.archive.positions and not self.given:
+            predicted, nearest = self.archive.predict(xu)
+            guesses = [predicted, nearest.x][: 1 + (abs(predicted - nearest.x).max() > APART / 2)]
+            answer = yield from follower.solve(xu, np.array(guesses), precision, nearest.hessian)
+        else:
+            cold = self.run.rng.random((_COLD_GUESSES, follower.box.size))
+            answer = yield from follower.solve(xu, cold, precision)
+        answer = (yield from challenger(follower, xu, answer)) or answer
+        return (yield from self.leader.position(xu, answer))
+
+    def record(self, here: Position) -> None:
+        """Keep a position, unless its follower is known to have a better answer."""
+        known = None if self.structure.random_replies else self.archive.get(here.x)
+        outdone = known and not self.exact and self.follower.prefers(known.answer, here.answer)
+        if outdone or max(here.gaps, default=0) > 0:
+            return
+        self.run.visits += known is None
+        self.archive.add(here := here._replace(rivals=(), gaps=()))
+        self.structure.observe(here.x, here.upper)
+        self.on_visit(here)

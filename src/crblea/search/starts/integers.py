@@ -1,0 +1,155 @@
+"""Starts among the whole values of the leader's integer variables. None is tried twice."""
+
+from abc import abstractmethod
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+
+from crblea.followers.check import beats
+from crblea.followers.position import Position
+from crblea.numerics import Array
+from crblea.numerics.searches import Search, together
+from crblea.search.incumbent import Incumbent
+from crblea.search.lattice import Lattice, Score
+from crblea.search.local import WIDE, Proposal
+from crblea.search.models.forecast import MODELLED, Forecast
+from crblea.search.models.threats import Threats
+from crblea.search.models.trend import Trend
+from crblea.search.optima import Optima
+from crblea.search.screening import Screening
+from crblea.search.starts.start import Start
+
+_PROGRESS = 1e-7  # in F
+_SHORTLIST = 30  # points that are screened by F and G for each batch
+_BATCH_GROWTH = 15  # fruitless visits for each further one in a batch, which saves forecasts
+_EXPANSIONS, _CHEAP_EXPANSIONS = 5, 20  # of the lattice's search, by a forecast and by the threats' bound
+_LEADING = 8  # points whose differences are tried as moves, since they point along valleys
+_HOSTILE = 0.15  # the most overstatement at which the threats are still a good guide
+_DRAWS = 10  # at random, for points that no move leads to
+
+
+class _OnLattice(Start):
+    """A turn lasts while it gains, or for about as many visits as a local search takes to begin.
+
+    `ranked` has the best visit of each point, best first.
+    """
+
+    def __init__(self, incumbent: Incumbent, optima: Optima, screening: Screening) -> None:
+        super().__init__(incumbent, optima, screening)
+        self._trend = Trend(self.oracle)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice(self.oracle.leader.box, self.oracle.region, self.rng)
+
+    def applies(self) -> bool:
+        return self.oracle.has_integers
+
+    def propose(self) -> Search[Proposal | None]:
+        if self.lattice.region is not self.oracle.region:  # a guess about it has been withdrawn
+            del self.lattice
+        yield from self._trend.fit([each.position for each in self.optima] or [self.incumbent.position])
+        best, seen, fruitless = self.incumbent.position, list[Position](), 0
+        while fruitless < (len(self.oracle.free) or self.turn) and self.oracle.run.within_budget:
+            self._rank()
+            if not len(points := (yield from self.next_points())):
+                break
+            seen += (found := (yield from together(map(self.oracle.visit, self.choices(points)))))
+            fruitless += len(found)
+            if beats(leading := min(found, key=lambda each: each.standing), best, _PROGRESS):
+                best, fruitless = leading, 0
+                if len(self.oracle.free):  # its continuous variables are worth settling first
+                    break
+        if len(self.oracle.free):  # the best point whose continuous variables no local search has settled
+            self._rank()
+            ended = np.reshape([each.x for each in self.optima.arrivals], (-1, self.m))[:, self.lattice.whole]
+            unsettled = ~np.isin(self.lattice.keys(self.points), self.lattice.keys(ended))
+            seen = [each for each, waiting in zip(self.ranked, unsettled, strict=True) if waiting]
+        return Proposal(min(seen, key=lambda each: each.standing), WIDE / 2) if seen else None
+
+    @abstractmethod
+    def next_points(self) -> Search[Array]:
+        """The next batch; empty if it has none."""
+
+    def choices(self, points: Array) -> Array:
+        """The xu for each point, with the continuous values that suited the points around it."""
+        return self.lattice.completed(points, self._trend(points)) if len(self.oracle.free) else points
+
+    def search(self, score: Score, expansions: int) -> Array:
+        """The lattice's search, from the best point and from another."""
+        points = self.points
+        moves = np.reshape([a - b for a, b in permutations(points[:_LEADING], 2)], (-1, points.shape[1]))
+        starts = points[np.unique([0, self.rng.integers(len(points))])]
+        return self.lattice.search(score, starts, moves, self.keys, expansions)
+
+    def _rank(self) -> None:
+        visits = sorted([self.incumbent.position, *self.archive], key=lambda each: each.standing)
+        points = np.array([each.x for each in visits])[:, self.lattice.whole]
+        self.keys, first = np.unique(self.lattice.keys(points), return_index=True)
+        first.sort()
+        self.ranked, self.points = [visits[index] for index in first], points[first]
+
+
+class CuttingPlanes(_OnLattice):
+    """Against an adversary: where the bound from its earlier replies is lowest, if below the best F."""
+
+    _threats: Threats | None = None
+    _settled: Position | None = None  # the incumbent, when no point's bound was below it
+
+    def applies(self) -> bool:
+        structure, best = self.oracle.structure, self.incumbent.position
+        promising = structure.interdiction and best is not self._settled and not structure.noisy
+        return super().applies() and promising and best.answered
+
+    def next_points(self) -> Search[Array]:
+        threats = self._threats = self._threats or Threats(self.oracle, self.lattice)
+        for here in (self.ranked[0], *self.archive.positions[-1:]):
+            if here.answered:
+                yield from threats.add(here)
+        if threats.overstatement > _HOSTILE:
+            self.oracle.structure.interdiction = False
+            return self.points[:0]
+        goal = self.ranked[0].F - _PROGRESS
+        points = self.search(lambda points: -threats.bound(points), _CHEAP_EXPANSIONS)[:1]
+        if not (threats.bound(points) < goal).any():
+            points = self.lattice.unknown(
+                self.lattice.below(threats.slopes, goal - threats.offsets), self.keys
+            )
+        if not len(points):
+            self._settled = self.incumbent.position
+        return points
+
+
+class ExpectedGain(_OnLattice):
+    """Where kriging expects the most, which also leads on past local optima and plateaus."""
+
+    granted = 3  # it alone learns which integers are good, while all the other starts draw them blindly
+    _best: Position | None = None
+    _fruitless = 0
+
+    def next_points(self) -> Search[Array]:
+        yield from ()  # the forecast evaluates F by itself
+        best, whole = self.ranked[0], self.lattice.whole
+        if self._best is None or beats(best, self._best, _PROGRESS):
+            self._best, self._fruitless = best, 0
+        nearest = np.argsort(abs(self.points - self.points[0]).sum(axis=1), kind="stable")[:MODELLED]
+        forecast = Forecast(self.oracle, whole, self.choices, [self.ranked[index] for index in nearest])
+        points = self.search(forecast.by_reply if forecast.sharp else forecast.by_values, _EXPANSIONS)
+        shortlist = (points if len(points) else self._remote())[:_SHORTLIST]
+        self.exhausted = not len(shortlist) and not len(self.oracle.free)
+        if not len(shortlist):
+            return shortlist
+        order = np.argsort(-forecast.by_reply(shortlist), kind="stable")
+        batch = shortlist[order[: min(1 + self._fruitless // _BATCH_GROWTH, self.turn)]]
+        self._fruitless += len(batch)
+        return batch
+
+    def _remote(self) -> Array:
+        """New points next to any that was visited, or failing that anywhere."""
+        lattice = self.lattice
+        for point in self.points:
+            if len(points := lattice.unknown(lattice.neighbours(point), self.keys)):
+                return points
+        drawn = np.array([self.oracle.region.nearest(xu) for xu in self.rng.random((_DRAWS, self.m))])
+        return lattice.unknown(drawn[:, lattice.whole], self.keys)

@@ -1,0 +1,126 @@
+"""Starts that are drawn at random: far from all that is known, or around the optima found."""
+
+import numpy as np
+
+from crblea.followers.check import audit
+from crblea.numerics import Array, guesses
+from crblea.numerics.funnel import FEWEST, bottoms
+from crblea.numerics.searches import Search, together
+from crblea.search.local import NARROW, WIDE, Proposal
+from crblea.search.starts.start import Start
+
+_DRAWS = 32  # candidates for one start, of which a few are screened
+_CORNERS = 8
+_BOWLS = 8  # that are fitted to the optima, each with other errors
+_FEW = 3  # leader's variables, below which the other starts cover the optima
+
+
+class _Remote(Start):
+    independent = True
+
+    def farthest(self, samples: Array) -> tuple[Array, float]:
+        """The sample farthest from every visit, and that distance."""
+        known = np.array([self.incumbent.position.x, *(each.x for each in self.archive)])
+        room = np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1)
+        return samples[room.argmax()], float(room.max())
+
+
+class Unexplored(_Remote):
+    """Far from all that was tried, with a fresh look at the follower."""
+
+    def propose(self) -> Search[Proposal]:
+        centre, room = self.farthest(self.rng.random((_DRAWS, self.m)))
+        start = yield from self.screening.best_of(
+            self.rng.normal(centre, min(0.1, room / 4), (_DRAWS, self.m))
+        )
+        if not self.oracle.structure.noisy:
+            start = (yield from audit(self.oracle.leader, start, rounds=1)).position
+        return Proposal(start)
+
+
+class Corner(_Remote):
+    """Linear and concave leaders have their optima there."""
+
+    def applies(self) -> bool:
+        return not self.oracle.has_integers
+
+    def propose(self) -> Search[Proposal]:
+        corner, _ = self.farthest(guesses.corners(_CORNERS, self.m, self.rng))
+        return Proposal((yield from self.oracle.visit(corner)))
+
+
+class _Nearby(Start):
+    def applies(self) -> bool:
+        return not self.oracle.has_integers
+
+    def best_new(self, samples: Array) -> Search[Proposal]:
+        """The most promising sample that lies at no known optimum, with steps too short to lead back."""
+        new = self.optima.apart(samples.clip(0, 1))
+        start = yield from self.screening.best_of(samples[new] if new.any() else samples)
+        return Proposal(start, min(abs(start.x - self.incumbent.position.x).max() / 2 + 0.01, WIDE))
+
+
+class Hop(_Nearby):
+    """To the next basin."""
+
+    def propose(self) -> Search[Proposal]:
+        return self.best_new(guesses.hops(self.incumbent.position.x, _DRAWS, self.rng))
+
+
+class Recombination(_Nearby):
+    """The best optimum plus the difference of two others: the next of a regular row."""
+
+    def applies(self) -> bool:
+        return super().applies() and len(self.optima) > 1
+
+    def propose(self) -> Search[Proposal]:
+        leading = np.array([each.x for each in self.optima[: 2 * self.m + 2]])
+        proposal = yield from self.best_new(guesses.recombined(leading, _DRAWS, self.rng))
+        return proposal._replace(radius=1.5 * NARROW)
+
+
+class Kick(Start):
+    """The best with a few variables drawn again, sent to their far bounds, or exchanged.
+
+    The optima of prices and capacities differ in which few of them are high, or are used at all.
+    """
+
+    def applies(self) -> bool:
+        return super().applies() and self.m >= _FEW
+
+    def propose(self) -> Search[Proposal]:
+        best = self.incumbent.position.x
+        while abs((xu := self._kicked(best.copy())) - best).max() < 0.05:
+            pass
+        return Proposal((yield from self.oracle.visit(xu)), WIDE / 2)
+
+    def _kicked(self, xu: Array) -> Array:
+        rng = self.rng
+        count = min(1 + rng.geometric(0.5) // 2 + rng.binomial(self.m, 0.05), self.m)
+        chosen = rng.choice(self.m, count, replace=False)
+        match rng.integers(3):
+            case 0:
+                xu[chosen] = rng.random(count)
+            case 1:
+                xu[chosen] = xu[chosen] < 0.5
+            case _ if np.ptp(xu) > 0:
+                high, low = (
+                    rng.choice(self.m, p=odds / odds.sum()) for odds in (xu - xu.min(), xu.max() - xu)
+                )
+                xu[[high, low]] = xu[[low, high]]
+        return xu
+
+
+class Funnel(Start):
+    """The bottom of a bowl through the optima, which may be ripples on its walls."""
+
+    def applies(self) -> bool:
+        feasible = self.optima.values - any(each.position.violation for each in self.optima)
+        return not self.oracle.has_integers and self.m >= _FEW and feasible >= FEWEST
+
+    def propose(self) -> Search[Proposal | None]:
+        ends = [each.position for each in self.optima if not each.position.violation]
+        F = np.array([each.F for each in ends])
+        lowest = bottoms(np.array([each.x for each in ends]), F, _BOWLS, self.rng)
+        found = yield from together(map(self.oracle.visit, lowest[self.optima.apart(lowest)]))
+        return Proposal(min(found, key=lambda each: each.standing), NARROW) if found else None

@@ -1,0 +1,90 @@
+"""When the search stops, and whether its answer is confirmed."""
+
+import numpy as np
+
+from crblea.followers.check import beats
+from crblea.numerics.noise import SIGNIFICANT
+from crblea.search.incumbent import Incumbent
+from crblea.search.optima import Optima
+from crblea.search.region import Region
+from crblea.search.starts.start import Start
+
+_BLIND = 6  # times the patience while no choice is feasible, or F has not been seen to vary
+_TURN_COST = 12  # evaluations of a usual search, over the square of the number of variables
+_SMALL = 12  # variables, below which a search gets no cheaper
+_RESTARTS_SHARE = 0.35  # of the budget under noise, where the last digits are dear too
+_WITNESSES = 3  # independent searches that must have reached the answer
+_LEAST_SHARE = 0.3  # of all independent searches: a basin that is seldom hit may have a better neighbour
+
+
+class Stopping:
+    """Counts the turns of the starts since the last gain."""
+
+    def __init__(self, incumbent: Incumbent, optima: Optima, patience: int) -> None:
+        self._incumbent, self._optima, self._patience = incumbent, optima, patience
+        self._oracle, self._run = incumbent.oracle, incumbent.oracle.run
+        self._enumerated: Region | None = None  # in which no choice is left to visit
+        self.restart()
+
+    def restart(self) -> None:
+        self._record, self._since = self._incumbent.position, self._run.evaluator.spent
+        self._turns = self._plain_turns = 0
+
+    def gained(self, turns: list[Start]) -> bool:
+        """Take note of a round, and say whether the incumbent has gained. Small gains add up."""
+        now, record = self._incumbent.position, self._record
+        margin = self._optima.resolution(record) + SIGNIFICANT * np.hypot(now.error, record.error)
+        self._turns += len(turns)
+        self._plain_turns += sum(each.plain for each in turns)
+        if (gained := beats(now, record, margin)) or beats(record, now, margin):
+            self.restart()
+        if any(each.exhausted for each in turns):
+            self._enumerated = self._oracle.region
+        return gained
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether so many turns have gained nothing that only the plain search may still be owed one."""
+        if self._oracle.structure.noisy:
+            rounds = 4 if self._oracle.has_integers else min(self._optima.values, 4) / 2
+            return self._turns >= self._patience * rounds or self._run.share_spent > _RESTARTS_SHARE
+        here, rounds = self._incumbent.position, self._patience * self._ruggedness
+        dear = self._run.evaluator.spent - self._since >= rounds * _TURN_COST * max(len(here.z), _SMALL) ** 2
+        spent = self._turns >= rounds * (2 + len(here.x) ** 0.5) or (dear and not self._oracle.exact)
+        return spent or self._exhausted
+
+    @property
+    def met(self) -> bool:
+        """A guess may be shared by all other searches, so they alone never end the run."""
+        excused = not self._patience or self._oracle.structure.noisy
+        return self.hopeless and (excused or self._plain_turns > 0)
+
+    @property
+    def confirmed(self) -> bool:
+        """What the search can say for the incumbent. The final check of its follower may still object."""
+        if self._exhausted:
+            return True
+        hits = sum(end.independent for end in self._optima.reaching(self._incumbent.position))
+        searches = sum(end.independent for end in self._optima.arrivals)
+        needed = max(min(_WITNESSES, searches), 2, _LEAST_SHARE * searches)
+        return hits >= needed and self._varies and len(self._oracle.free) > 0
+
+    @property
+    def _exhausted(self) -> bool:
+        return self._enumerated is self._oracle.region and not self._oracle.structure.noisy
+
+    @property
+    def _varies(self) -> bool:
+        F = [each.F for each in self._oracle.archive.positions]
+        return bool(F) and np.ptp(F) > self._optima.resolution(self._incumbent.position)
+
+    @property
+    def _ruggedness(self) -> float:
+        """The more optima there are, the likelier a better one is, unless most searches reach the best."""
+        here, optima = self._incumbent.position, self._optima
+        if here.violation or not self._varies:
+            return _BLIND
+        if self._oracle.has_integers:  # any point of a lattice may be a local optimum
+            return 2
+        rarity = len(optima.arrivals) / max(len(optima.reaching(here)), 1)
+        return float(np.clip(min(optima.values, 2 * rarity), 1, 2 + len(here.x)))

@@ -1,0 +1,86 @@
+"""`frugal`: its settings, and the parts of `crblea.search` put together for one run."""
+
+from dataclasses import dataclass, replace
+
+from crblea.followers.check import THOROUGH
+from crblea.followers.choice import choose_method
+from crblea.followers.follower import Follower
+from crblea.followers.multistart import multistart
+from crblea.followers.position import Leader, Position
+from crblea.numerics.searches import Search
+from crblea.ranking.rankers import Ranker
+from crblea.run import Run
+from crblea.search.incumbent import Incumbent
+from crblea.search.ledger import Ledger
+from crblea.search.local import LocalSearch, moves
+from crblea.search.loop import search
+from crblea.search.noise import detect_noise
+from crblea.search.optima import Optima
+from crblea.search.oracle import Oracle
+from crblea.search.screening import Screening
+from crblea.search.starts import starts
+from crblea.search.stopping import Stopping
+from crblea.search.trials import Trials
+from crblea.search.verification import Verification
+from crblea.settings import require_count, require_flags
+from crblea.solvers.base import Solver
+
+
+@dataclass(frozen=True)
+class Frugal(Solver):
+    """Ours, and the default of `minimize`.
+
+    Args:
+        patience: Scales how many restarts in a row may find nothing better. Raise it for a leader
+            with many local optima; 0 makes the search local.
+        descent: Ablation; if False, CMA-ES takes the place of the descent on a local model.
+        audits: Ablation; if False, an end becomes the incumbent with no search for a better follower.
+        screening: Ablation; if False, samples of xu are not screened by F at the predicted xl.
+    """
+
+    patience: int = 4
+    descent: bool = True
+    audits: bool = True
+    screening: bool = True
+
+    answers_x0 = True
+    solves_games = True
+
+    def __post_init__(self) -> None:
+        require_count("patience", self.patience, 0)
+        require_flags(descent=self.descent, audits=self.audits, screening=self.screening)
+
+    def solve(self, run: Run, ranker: Ranker | None) -> str:
+        return run.evaluator.drive(self._search(run, ranker))
+
+    def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
+        oracle, first = yield from _opened(run)
+        incumbent, optima = Incumbent(oracle, first), Optima(oracle)
+        yield from oracle.structure.fit_region(first, run.lower_box, run.rng)
+        if not oracle.region.holds(first.x) and not oracle.follows_derivatives:
+            first = yield from oracle.visit(first.x)
+        if (yield from detect_noise(oracle, first)):
+            incumbent.replace((yield from Trials.of(oracle).glance(oracle.region.nearest(first.x))))
+
+        screening, costly = Screening(oracle, ranker, self.screening), "respond" if oracle.given else None
+        local = LocalSearch(moves(oracle, screening, self.descent), incumbent, optima, Ledger(costly))
+        verification, stopping = Verification(local, self.audits), Stopping(incumbent, optima, self.patience)
+        return (
+            yield from search(starts(incumbent, optima, screening), verification, stopping, Ledger(costly))
+        )
+
+
+def _opened(run: Run) -> Search[tuple[Oracle, Position]]:
+    """Find out what kind of follower there is, and answer the first choice."""
+    box, follower = run.upper_box, Follower(run.lower_box, run.rng)
+    xu = run.first_choices[-1] if run.first_choices else run.x0
+    leader, xu = Leader(box, follower), box.snap(box.central(run.rng)) if xu is None else xu
+    yield from choose_method(follower, run.evaluator, xu)
+    run.follower_kind = follower.method.kind
+    minima = yield from multistart(follower, xu, [], 1 if run.x0 is None else THOROUGH)
+    first = yield from leader.position(xu, minima[0])
+    if follower.method.kind != "given":
+        leader = replace(leader, noise=(yield from leader.landscape().measure_noise(first.upper, run.rng)))
+    oracle = Oracle(run, leader)
+    oracle.record(first)
+    return oracle, first

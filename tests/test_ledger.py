@@ -1,0 +1,46 @@
+"""Calls go to what has gained."""
+
+from collections import Counter
+
+import numpy as np
+
+from crblea.numerics.searches import Request, asked
+from crblea.search.ledger import Ledger
+
+
+def spend(ledger, payer, calls, function="respond"):
+    for _ in ledger.charged(payer, asked(Request(function, np.zeros((calls, 1)), np.zeros((calls, 1))))):
+        pass
+
+
+def shares(costs, gaining=()):
+    """The calls that each start gets in 300 turns."""
+    ledger, spent = Ledger("respond"), Counter()
+    for _ in range(300):
+        (due,) = ledger.due(dict.fromkeys(costs, 1), 1)
+        spend(ledger, due, costs[due])
+        spent[due] += costs[due]
+        if due in gaining:
+            ledger.credit(due)
+        ledger.age()
+    return spent
+
+
+def test_a_start_that_gains_gets_most_calls_but_not_all():
+    spent = shares({"idle": 10, "gaining": 10}, gaining=["gaining"])
+    assert spent["gaining"] > 10 * spent["idle"] > 300
+
+
+def test_a_dear_start_gets_fewer_turns_and_a_free_one_does_not_get_all():
+    spent = shares({"free": 0, "cheap": 10, "dear": 100})
+    assert 0 < 3 * spent["dear"] / 100 < spent["cheap"] / 10 and spent["cheap"] > 100 * 10
+
+
+def test_a_move_waits_while_it_spends_for_nothing_and_cheap_calls_do_not_count():
+    ledger = Ledger("respond")
+    spend(ledger, "good", 20)
+    ledger.credit("good")
+    spend(ledger, "idle", 5000, "predicted")
+    assert ledger.earns("idle")
+    spend(ledger, "idle", 500)
+    assert ledger.earns("good") and not ledger.earns("idle")
