@@ -30,7 +30,8 @@ def test_the_first_solving_call_is_counted_alike_for_every_method(solver, monkey
     )
     record = making.run(config("buses", solver))
     assert record.metrics["solved"]
-    assert record.metrics["lower_solves"] == len(asked) == len(np.unique(asked, axis=0))
+    repeats = 3 * (solver == "frugal")  # of its answer, to see whether the replies are random
+    assert record.metrics["lower_solves"] == len(asked) == len(np.unique(asked, axis=0)) + repeats
     first = record.provenance["solves_to_reach"]
     assert [buses.solved(xu) for xu in asked[:first]] == [False] * (first - 1) + [True]
 

@@ -11,6 +11,7 @@ _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 _EQUAL = 1e-8  # the difference in F that two descents to one optimum may show
 _CONTENDS = 0.01  # of F's spread: what a dear move may be hoped to gain at a jump
 _RACES_SHARE = 0.6  # of the budget; the rest is for the last digits
+_MORE_THAN_DIGITS = 10  # times the resolution of F
 _AMPLE = 20  # times what was spent must be left, to audit an exact follower before the end
 
 
@@ -47,10 +48,14 @@ class Verification:
         """The last look at the incumbent, with every guess about its follower put to the test."""
         incumbent, oracle = self.incumbent, self.oracle
         end = self.best if self.best and oracle.structure.noisy else End(incumbent.position, "stuck")
+        rough = end.position
         for move in self.local.moves:
             end = yield from move.polish(end, incumbent.replace)
         if oracle.structure.noisy:
             return True
+        if beats(incumbent.position, rough, _MORE_THAN_DIGITS * self.optima.resolution(rough)):
+            yield from self.verify([End(incumbent.position, "converged")])
+            return False  # the other searches had agreed on an end that was none
         if (yield from self._proves_noisy(end := End(incumbent.position, "converged"), "answer")):
             yield from self.verify([(yield from self._anew(end))])
             return False

@@ -30,7 +30,7 @@ _MARGIN = 2  # standard deviations by which to stay inside a predicted edge
 _KEPT_GAIN = 0.5  # the share of the promised gain that the margin must leave
 _BLENDED = 1e-5  # of another option in a reply, as an interior-point solver gives too close to an edge
 _CLEARANCES = 1e-6, 3e-5  # the range of the distance that is then kept
-_TAUGHT = 20  # earlier visits, and one a variable, from which new preferences learn
+_TAUGHT = 60  # earlier visits, and one a variable, from which new preferences learn
 _DRAWS = 3  # from the belief, to look for a gain that its mean does not show
 _SECANT_ERROR = 1e-6  # a supposed error of F, which widens its differences to 1% of the box
 _PROXIMITY = 1e-4  # a curvature small enough to leave an LP's solution as it is, and make it unique
@@ -47,7 +47,7 @@ class _Held(NamedTuple):
 class Cells(Move):
     def __init__(self, oracle: Oracle) -> None:
         super().__init__(oracle)
-        self._learnt: dict[bytes, Preferences] = {}  # for each choice of the leader's integers
+        self._learnt: dict[bytes, Preferences | None] = {}  # for each choice of the leader's integers
         self._negligible = _COARSE
         self._clearance = 0.0  # from every edge, in the follower's cost
         self._pattern: Array | bool = True  # of F's Hessian
@@ -66,10 +66,11 @@ class Cells(Move):
             return start
 
     def polish(self, best: End, report: Callable[[Position], None]) -> Search[End]:
-        """Go the rest of the way to the edge."""
+        """Go the rest of the way to the edge, by a fresh belief: a long-lived one forgets its early cuts."""
         if not (self._learnt and self.applies(best)):
             return best
         self._negligible = _FINE
+        self._learnt = dict.fromkeys(self._learnt)
         return (yield from self.improve(best, 0, unwatched))
 
     def _is_constant(self, here: Position) -> Search[bool]:
@@ -124,12 +125,12 @@ class Cells(Move):
     def _preferences(self, here: Position) -> Search[tuple[Preferences, dict[int, Position]]]:
         """Those for these integers. New ones learn from the archive, and come with a visit of each option."""
         whole, met = self.oracle.leader.box.steps > 0, {}
-        if (key := here.x[whole].tobytes()) not in self._learnt:
-            self._learnt[key] = Preferences(self.oracle, here)
+        if (preferences := self._learnt.get(key := here.x[whole].tobytes())) is None:
+            preferences = self._learnt[key] = Preferences(self.oracle, here)
             near = [self.archive.positions[at] for at in self.archive.nearest(here.x, _TAUGHT + len(here.x))]
-            for each in [each for each in near if each.x[whole].tobytes() == key]:
-                met[(yield from self._learnt[key].option(each))] = each
-        return self._learnt[key], met
+            for each in [each for each in near if each.x[whole].tobytes() == key][::-1]:
+                met[(yield from preferences.option(each))] = each
+        return preferences, met
 
     def _aim(
         self,
