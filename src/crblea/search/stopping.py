@@ -12,6 +12,7 @@ from crblea.search.starts.start import Start
 _BLIND = 6  # times the patience while no choice is feasible, or F has not been seen to vary
 _TURN_COST = 12  # evaluations of a usual search, over the square of the number of variables
 _SMALL = 12  # variables, below which a search gets no cheaper
+_SEEN_AT_ONCE = 5  # leader's variables, beyond which descents on derivatives need no more restarts
 _RESTARTS_SHARE = 0.35  # of the budget under noise, where the last digits are dear too
 _WITNESSES = 3  # independent searches that must have reached the answer
 _LEAST_SHARE = 0.3  # of all independent searches: a basin that is seldom hit may have a better neighbour
@@ -50,8 +51,13 @@ class Stopping:
             return self._turns >= self._patience * rounds or self._run.share_spent > _RESTARTS_SHARE
         here, rounds = self._incumbent.position, self._patience * self._ruggedness
         dear = self._run.evaluator.spent - self._since >= rounds * _TURN_COST * max(len(here.z), _SMALL) ** 2
-        spent = self._turns >= rounds * (2 + len(here.x) ** 0.5) or (dear and not self._oracle.exact)
-        return spent or self._exhausted
+        if self._oracle.follows_derivatives:
+            return (
+                self._exhausted
+                or dear
+                or self._turns >= rounds * (2 + min(len(here.x), _SEEN_AT_ONCE) ** 0.5)
+            )
+        return self._exhausted or self._turns >= rounds * (2 + len(here.x) ** 0.5)
 
     @property
     def met(self) -> bool:

@@ -10,6 +10,8 @@ from crblea.search.local import NARROW, Proposal
 from crblea.search.optima import Optima
 from crblea.search.screening import Screening
 
+_LONGEST_TURN = 120  # visits
+
 
 class Start(ABC):
     """It takes turns with the others, as often as it earns.
@@ -34,7 +36,7 @@ class Start(ABC):
     @property
     def turn(self) -> int:
         """The visits that a start may make in one turn, if it searches by itself."""
-        return round(5 + 2 * self.m**0.5) + 3 * len(self.oracle.free)
+        return min(round(5 + 2 * self.m**0.5) + 3 * len(self.oracle.free), _LONGEST_TURN)
 
     def promising(self, seen: list[Position]) -> Proposal | None:
         """The best of a turn's visits outside the known basins, if it is as good as the best optima."""
