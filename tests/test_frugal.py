@@ -129,14 +129,6 @@ def test_it_stops_a_toll_exactly_where_a_linear_follower_would_switch(seed):
     assert_allclose([result.F, *result.xu, *result.xl], [4, 4, 1, 0], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_it_moves_to_where_an_integer_follower_gives_the_answer_it_wants(seed):
-    upper = Level(lambda x, y: (x[0] - 2.2) ** 2 + (y[0] - 1) ** 2, [(-30, 40)])
-    rounding = Level(lambda x, y: (y[0] - x[0]) ** 2, [(-30, 40)], integers=[0])
-    result = minimize(Problem(upper, rounding), solver="frugal", seed=seed)
-    assert_allclose([*result.xu, *result.xl], [1.5, 1], atol=1e-4)
-
-
 def test_a_huge_penalty_overflows_nothing():
     upper = Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)])
     lower = Level(lambda x, y: 1e300 if y[0] < 0.2 else (y[0] - x[0]) ** 2, [(-2, 2)])

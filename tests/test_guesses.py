@@ -149,6 +149,23 @@ def test_a_followers_generous_bounds_give_the_answer_of_tight_ones():
     assert approx(best, rel=1e-4) == minimize(Problem(leader, lower), solver=Frugal(1)).F
 
 
+@pytest.mark.parametrize("low", [-np.inf, 3])
+def test_a_budget_bounds_variables_whose_own_bounds_are_generous(low):
+    budget = LinearConstraint([1, 2], low, 3)
+    leader = Level(
+        lambda x, y: ((x - 2) ** 2).sum() + np.tanh(y[0] + 2 * y[1]), [(0, 1e6)] * 2, constraints=budget
+    )
+    assert minimize(Problem(leader, np.copy)).xu == approx([1.4, 0.8], abs=1e-3)
+
+
+def test_whole_values_in_generous_bounds_are_found_at_both_levels():
+    leader = Level(lambda x, y: -np.exp(-((y - [3, 12]) ** 2).sum() / 200), [(0, 1e7)] * 2, integers=[0, 1])
+    assert minimize(Problem(leader, np.copy), max_solves=150).xu == approx([3, 12])
+    rounding = Level(lambda x, y: -np.exp(-((y[0] - x[0]) ** 2) / 20), [(0, 1e7)], integers=[0])
+    leader = Level(lambda x, y: (x[0] - 3.2) ** 2 + (y[0] - 2) ** 2, [(0, 10)])
+    assert minimize(Problem(leader, rounding)).xu == approx([2.5], abs=1e-3)
+
+
 def test_a_linear_follower_with_generous_bounds_is_still_solved_exactly():
     leader = Level(lambda toll, flow: toll[0] * flow[0], [(0, 9)], maximize=True)
     lower = Level(

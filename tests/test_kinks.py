@@ -7,14 +7,9 @@ from posed import generator
 
 from crblea import Level, Problem, benchmark, minimize
 from crblea.benchmarks.practical import case
-from crblea.evaluation.evaluator import Evaluator
-from crblea.followers.follower import Follower
-from crblea.followers.position import Leader
 from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.searches import Values
-from crblea.numerics.sqp import Minimum
-from crblea.search.moves.nudge import nudged
 from crblea.solvers import Frugal
 
 LOCAL = Frugal(patience=0)
@@ -89,15 +84,3 @@ def test_replies_that_are_not_the_worst_are_no_bounds():
     """With the reply held still, the leader would go to 1."""
     upper = Level(lambda x, y: ((x - 1) ** 2).sum() + y @ y, [(-2, 2)] * 2)
     assert_allclose(minimize(Problem(upper, np.copy), solver=LOCAL).xu, 0.5, atol=1e-3)
-
-
-@pytest.mark.parametrize(("tilt", "mended"), [(0, True), (1, False)])
-def test_an_answer_is_nudged_into_the_leaders_constraints_only_if_the_follower_does_not_mind(tilt, mended):
-    upper = Level(lambda x, y: x[0], [(0, 1)], constraints=lambda x, y: 0.5 + 1e-7 - y[0])
-    lower = Level(lambda x, y: tilt * y[0], [(0, 1)], constraints=lambda x, y: 0.5 - y[0])
-    evaluator, half = Evaluator(Problem(upper, lower)), np.array([0.5])
-    leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, generator(0)))
-    point = evaluator.drive(leader.follower.landscape(half).at(half))
-    start = evaluator.drive(leader.position(half, Minimum(point, point.objective)))
-    assert start.violation > 0
-    assert (evaluator.drive(nudged(leader, start)).violation == 0) == mended

@@ -9,7 +9,7 @@ import numpy as np
 from crblea.evaluation.decades import scale_follower
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator, warn
 from crblea.evaluation.probes import find_units
-from crblea.followers.challenge import challenge
+from crblea.followers.check import challenge
 from crblea.level import read_point
 from crblea.problem import Array, Problem, require_problem
 from crblea.settings import require_count

@@ -140,7 +140,7 @@ def _solve(run: Run, solver: Solver, ranker: Ranker | None, own_units: bool, ver
         reason = spent.reason
     except Stop as stop:
         reason = str(stop)
-    if reason == "upper_budget" and evaluator.has_respond:
+    if reason == "upper_budget":
         reason = evaluator.solve_reason
     return conclude(run, reason, verify and reason != "callback")
 

@@ -163,6 +163,14 @@ class Run:
         if step not in self._history[-1:]:
             self._history.append(step)
 
+    def refine_unit(self, changes: Array) -> None:
+        """Take F's unit from these changes, given in the present one, if they are far smaller than that."""
+        scale = self.evaluator.scales["upper"]
+        before = scale.unit
+        scale.refine(changes * abs(before))
+        self.elites = [each._replace(F=each.F * before / scale.unit) for each in self.elites]
+        self.start = self.start and self.start._replace(F=self.start.F * before / scale.unit)
+
     def result(self, stop_reason: str) -> Result:
         elite, last, evaluator = self.elites[-1], self._history[-1], self.evaluator
         (xu,), (xl,) = evaluator.to_user(elite.xu[None], elite.xl[None])

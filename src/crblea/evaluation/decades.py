@@ -59,7 +59,7 @@ def wide(box: Box) -> Array:
 def generous(box: Box) -> Array:
     """The same for those that reach from 0 or below to a large bound, or the other way round."""
     around_zero = (box.least <= 0) & (box.most >= 0) & (np.maximum(-box.least, box.most) >= _GENEROUS)
-    return np.flatnonzero(around_zero & box.warpable & ~box.warped)
+    return np.flatnonzero(around_zero & (box.warpable | box.integer) & ~box.warped)
 
 
 def scale_follower(evaluator: Evaluator, only_xu: Array | None = None) -> None:
@@ -125,7 +125,7 @@ def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array]
                 _, heights, found = ladder = up(np.array([index]))
                 low = _matters_low(heights, found.objective, best_rung(ladder))
                 logarithmic[index] = _bends(heights, found) and low
-    return Finding(logarithmic, cores, np.isfinite(cores), best)
+    return Finding(logarithmic, cores, np.isfinite(cores) & box.warpable, best)
 
 
 def _is_program(evaluator: Evaluator, values: Callable[[Array], Values], rng: np.random.Generator) -> bool:

@@ -49,9 +49,7 @@ class Evaluator(Dispatcher):
             for name, level in problem.levels.items()
         }
         self.replies = Replies(self.lower_box)
-        self.repeats = (
-            False  # whether `respond` may be asked about an xu again, to see or to average its noise
-        )
+        self.repeats = False  # whether `respond` may be asked about an xu again, as under noise
         self.failures = 0
         ends = np.cumsum([len(each.bounds) for each in problem.followers])
         self._own = {

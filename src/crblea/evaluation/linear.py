@@ -9,11 +9,16 @@ ROUNDING = 1e-9
 # An equality whose values are all below this is in small units, and its tolerance shrinks with them.
 SMALL = 1e-2
 _CANCELLATION = 16 * np.finfo(float).eps  # of the terms of a sum, which its result cannot be told from
+_FAR_TIGHTER = 100
+_PASSES = 3  # since one implied bound may imply another
 _NODES = 1000  # of branch and bound; a limit on time would make seeded runs differ
 
 
 class Linear:
-    """`matrix @ x <= limits` in the user's units, of which the last `equalities` rows must be equal."""
+    """`matrix @ x <= limits` in the user's units, of which the last `equalities` rows must be equal.
+
+    `bounds` are the level's own, or those that the rows imply where these are far tighter.
+    """
 
     def __init__(self, level: Level, tolerance: float) -> None:
         matrix, low, high = level.linear()
@@ -23,7 +28,8 @@ class Linear:
         self.limits = np.r_[high[above], -low[below], high[equal]]
         self.equalities = int(equal.sum())
         self.inequalities = len(self.limits) - self.equalities
-        ranges = abs(self.matrix) @ np.ptp(level.bounds, axis=1)
+        self.bounds = _implied(np.array(level.bounds, dtype=float), *self.as_inequalities())
+        ranges = abs(self.matrix) @ np.ptp(self.bounds, axis=1)
         self.units = 2 ** np.round(np.log2(np.where(ranges > 0, ranges / 8, 1)))  # like a sampled spread
         small = np.minimum(self.units, 1)
         is_equality = np.arange(len(ranges)) >= self.inequalities
@@ -43,6 +49,19 @@ class Linear:
         """The matrix and limits with each equality as two rows."""
         equal = slice(self.inequalities, None)
         return np.vstack([self.matrix, -self.matrix[equal]]), np.r_[self.limits, -self.limits[equal]]
+
+
+def _implied(bounds: Array, matrix: Array, limits: Array) -> Array:
+    """A budget often bounds variables for which the user has written "any value"."""
+    tight = bounds.copy()
+    for _ in range(_PASSES if len(limits) else 0):
+        least = np.minimum(matrix * tight[:, 0], matrix * tight[:, 1])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = ((limits - least.sum(axis=1))[:, None] + least) / matrix
+        tight[:, 0] = np.maximum(tight[:, 0], np.where(matrix < 0, reach, -np.inf).max(axis=0))
+        tight[:, 1] = np.minimum(tight[:, 1], np.where(matrix > 0, reach, np.inf).min(axis=0))
+    spans = np.diff(tight)
+    return np.where((spans > 0) & (_FAR_TIGHTER * spans < np.diff(bounds)), tight, bounds)
 
 
 def nearest_within(rows: Array, limits: Array, steps: Array, target: Array) -> Array | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crblea.evaluation.linear import Linear, nearest_within
+from crblea.evaluation.linear import ROUNDING, Linear, nearest_within
 from crblea.problem import Array, Level
 
 _GROWTH = 10  # of the steps beyond a core: three decades then take about as much room as the core itself
@@ -24,37 +24,37 @@ class Box:
 
     def __init__(self, levels: Level | Sequence[Level], own_units: bool, tolerance: float = 1e-6) -> None:
         levels = [levels] if isinstance(levels, Level) else levels
-        bounds = np.vstack([level.bounds for level in levels])
         owners = np.concatenate([np.full(len(level.bounds), at) for at, level in enumerate(levels)])
-        self._integer = np.concatenate(
+        self._linear = [(Linear(level, tolerance), owners == at) for at, level in enumerate(levels)]
+        bounds = np.vstack([linear.bounds for linear, _ in self._linear])
+        self.integer = np.concatenate(
             [np.isin(range(len(each.bounds)), each.integers or ()) for each in levels]
         )
-        bounds[self._integer, 0] = np.ceil(bounds[self._integer, 0])
-        bounds[self._integer, 1] = np.floor(bounds[self._integer, 1])
+        bounds[self.integer, 0] = np.ceil(bounds[self.integer, 0] - ROUNDING)
+        bounds[self.integer, 1] = np.floor(bounds[self.integer, 1] + ROUNDING)
         self.least, self.most = bounds.T.copy()
-        self._span = self.most - self.least + self._integer
+        self._span = self.most - self.least + self.integer
         self._free = self.most > self.least
-        self._own_units = own_units and self._free.all() and not self._integer.any()
+        self._own_units = own_units and self._free.all() and not self.integer.any()
         # Fixed variables are not searched, but a search needs one dimension.
         self._free[0] |= not self._free.any()
         self.size = int(self._free.sum())
         self.low = self.least if self._own_units else np.zeros(self.size)
         self.high = self.most if self._own_units else np.ones(self.size)
-        self.steps = np.divide(1, self._span, out=np.zeros(len(bounds)), where=self._integer)[self._free]
+        self.steps = np.divide(1, self._span, out=np.zeros(len(bounds)), where=self.integer)[self._free]
         self.parts = [np.flatnonzero(owners[self._free] == at) for at in range(len(levels))]
         self.logarithmic = np.zeros(len(bounds), dtype=bool)
         self.cores, self.warped = np.full(len(bounds), np.inf), np.zeros(len(bounds), dtype=bool)
         self._pinned: tuple[Array, Array] | None = None
 
-        self._linear = [(Linear(level, tolerance), owners == at) for at, level in enumerate(levels)]
         matrix, limits = np.empty((0, len(bounds))), np.empty(0)
         for linear, own in self._linear:
             rows, most = linear.as_inequalities()
             matrix, limits = np.vstack([matrix, rows @ np.eye(len(bounds))[own]]), np.r_[limits, most]
         self.rows = (matrix * self._span)[:, self._free]
-        self.limits = limits - matrix @ (self.least - (self._integer & self._free) / 2)
+        self.limits = limits - matrix @ (self.least - (self.integer & self._free) / 2)
         # Only these may go on a log scale: whole values and LinearConstraints need equal steps.
-        self.warpable = self._free & ~self._integer & ~matrix.any(axis=0)
+        self.warpable = self._free & ~self.integer & ~matrix.any(axis=0)
 
     def uniform(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.low, self.high, (count, self.size))
@@ -115,7 +115,7 @@ class Box:
             shares = np.zeros((*points.shape[:-1], len(self._span)))
             shares[..., self._free] = points
             values = self.least + shares * self._span
-            np.floor(values, out=values, where=self._integer)
+            np.floor(values, out=values, where=self.integer)
             if np.count_nonzero(logs := self.logarithmic):
                 values[..., logs] = (
                     self.least[logs] * (self.most[logs] / self.least[logs]) ** shares[..., logs]
@@ -158,7 +158,7 @@ class Box:
         """
         if self._own_units:
             return np.zeros(self.size), np.eye(self.size)
-        origin, span, logs = self.least - self._integer / 2, self._span.copy(), self.logarithmic
+        origin, span, logs = self.least - self.integer / 2, self._span.copy(), self.logarithmic
         origin[logs], span[logs] = np.log(abs(self.least[logs])), np.log(self.most[logs] / self.least[logs])
         low, high = self.cores[self.warped] * self._warped_bounds()
         origin[self.warped], span[self.warped] = low, high - low
@@ -179,7 +179,7 @@ class OpenBox(Box):
         self.low = self.least = np.full(size, -np.inf)
         self.high = self.most = np.full(size, np.inf)
         self.rows, self.limits = np.empty((0, size)), np.empty(0)
-        self.logarithmic = self.warpable = self.warped = np.zeros(size, dtype=bool)
+        self.logarithmic = self.warpable = self.warped = self.integer = np.zeros(size, dtype=bool)
         self.cores = self.high
 
     def _same(self, points: Array) -> Array:

@@ -44,14 +44,18 @@ class Follower:
 
     def tie(self, minimum: Minimum) -> float:
         """The difference in f below which two answers are equally good."""
-        return TIE + 10 * self.noise + _ROUNDING * abs(minimum.value)
+        return TIE * self.method.resolution(minimum.value) + 10 * self.noise + _ROUNDING * abs(minimum.value)
 
     def prefers(self, one: Minimum, other: Minimum) -> bool:
         """Whether `one` is better for the follower by more than a tie."""
         if one.point.violation or other.point.violation:
             return one.point.violation < PROGRESS * other.point.violation
-        apart = abs(one.x - other.x).max() > COARSE
-        return one.value < other.value - self.tie(one) - apart * INDIFFERENCE
+        reluctance = self.differ(one, other) * INDIFFERENCE * self.method.resolution(one.value)
+        return one.value < other.value - self.tie(one) - reluctance
+
+    def differ(self, one: Minimum, other: Minimum) -> bool:
+        """Whether these are two answers. Whole values differ however close they lie in a wide box."""
+        return bool((abs(one.x - other.x) > np.where(self.box.steps, self.box.steps / 2, COARSE)).any())
 
     def has_finished(self, best: Minimum) -> bool:
         """False for the answer of an exact method that gave up before it had proved it."""
@@ -89,6 +93,18 @@ class Follower:
             if misfit.everywhere:
                 self.withdraw_model(misfit)
             return (yield from Smooth().answer(task))
+
+    def outdone(self, xu: Array, answer: Minimum, rivals: Sequence[Minimum] = ()) -> Search[Minimum | None]:
+        """A better minimum than these, if a quick look at the landmarks and at whole values finds one."""
+        known = [answer, *rivals]
+        best = min(known, key=lambda each: each.standing)
+        found = yield from self.walk(xu, best, FINE)
+        marks = [mark.x for mark in self.landmarks if all(abs(mark.x - each.x).max() > FAR for each in known)]
+        if marks and self.multimodal:
+            points = yield from self.landscape(xu).points(np.array(marks))
+            if (point := min(points, key=lambda each: each.standing)).standing < found.standing:
+                found = yield from self.solve(xu, point, FINE)
+        return found if self.prefers(found, best) else None
 
     def audited(self, xu: Array, start: Array | Point) -> Search[Minimum | None]:
         """A global method's audited answer; None if that refutes its model, and `Smooth` takes over."""

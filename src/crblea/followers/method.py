@@ -83,6 +83,10 @@ class Method(ABC):
         """The rows for xl of each function's Hessian in (xu, xl), if the method has a model of them."""
         return None
 
+    def resolution(self, f: float) -> float:
+        """The share of the usual ties that its answers leave open, near this value of f."""
+        return 1.0
+
     @abstractmethod
     def error(self, noise: float) -> float:
         """How far a `FINE` answer may lie from the true one, given the noise in f."""

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from crblea.followers.diagnosis import diagnosed
 from crblea.followers.follower import Follower
-from crblea.followers.kinked import Kinked
 from crblea.followers.method import APART, COARSE, FINE, TIE
 from crblea.numerics import Array, guesses
-from crblea.numerics.direct import polish
 from crblea.numerics.funnel import FEWEST, bottoms
-from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Search, together
 from crblea.numerics.sqp import Minimum, sqp
@@ -18,7 +16,6 @@ _NEARLY_TIED = 1e-4  # the difference in f that a `COARSE` search may leave open
 _SAME_LEVEL = 1e-5  # the difference in f below which two minima are taken for mirror images
 _OFF_CENTRE = 0.37  # a share of the way between two minima at which symmetry puts no third
 _ROUGHLY = 1e-2  # the precision of a search that only leads to a start
-_KINK_SPREAD, _KINK_PRECISION = 1e-2, 1e-9  # where CMA-ES starts and ends, to see whether SQP fell short
 
 
 def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int) -> Search[list[Minimum]]:
@@ -46,9 +43,9 @@ def multistart(follower: Follower, xu: Array, known: list[Minimum], rounds: int)
         each for each in minima[1:8] if each.standing <= (best.point.violation, best.value + _NEARLY_TIED)
     ]
     polished = yield from together(
-        [_unstuck(follower, xu, best, rounds > 1), *(_polished(follower, xu, each) for each in tied)]
+        [_finished(follower, xu, best, rounds > 1), *(_polished(follower, xu, each) for each in tied)]
     )
-    if follower.method is not method:  # the other searches may only have stopped at kinks
+    if follower.method is not method:  # the other searches may only have stopped short
         others = yield from together(follower.solve(xu, each.point, COARSE) for each in minima[1:3])
         minima, follower.most_minima = distinct(polished[:1] + others), 0
         polished, basins = [], minima
@@ -112,27 +109,12 @@ def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum
     return (yield from follower.solve(xu, minimum.point, FINE, minimum.hessian))
 
 
-def _unstuck(follower: Follower, xu: Array, minimum: Minimum, thorough: bool) -> Search[Minimum]:
-    """Polish a minimum. If differences cannot be trusted there, finish it and later tasks another way."""
-    landscape, rng = follower.landscape(xu), follower.rng
+def _finished(follower: Follower, xu: Array, minimum: Minimum, thorough: bool) -> Search[Minimum]:
+    """Polish a minimum. In an audit, and at the first look, find out whether SQP suits the follower."""
     minimum = yield from _polished(follower, xu, minimum)
-    first_look = not follower.most_minima
-    if not follower.method.differentiable or not (thorough or first_look):
-        return minimum
-    kink = yield from landscape.has_kink(minimum.point, rng)
-    if not kink and not minimum.stuck:
-        return minimum
-    kinks = Kinks(len(landscape.free))
-    found = yield from kinks.descend(landscape, minimum.point, FINE, None, rng)
-    if kinks.any and not found.stuck:
-        follower.method = Kinked(kinks)
-        return found
-    if not thorough:
-        return minimum
-    evolved = yield from polish(landscape, found.point, _KINK_SPREAD, _KINK_PRECISION, rng)
-    if kink or follower.prefers(evolved, minimum):
-        follower.method = Kinked()
-    return minimum if follower.method.differentiable else evolved
+    if follower.method.differentiable and (thorough or not follower.most_minima):
+        return (yield from diagnosed(follower, xu, minimum))
+    return minimum
 
 
 def _standing(each: Point | Minimum) -> tuple[float, float]:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crblea.evaluation.units import Box
-from crblea.followers.follower import INDIFFERENCE, Follower
-from crblea.followers.method import COARSE
+from crblea.followers.follower import INDIFFERENCE, PROGRESS, Follower
 from crblea.numerics import Array
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.noise import Estimate
@@ -68,6 +67,13 @@ class Position(NamedTuple):
         return Estimate(self.upper, self.error).beats(Estimate(other.upper, other.error))
 
 
+def beats(one: Position, other: Position, margin: float) -> bool:
+    """Whether `one` is better for the leader by more than the margin."""
+    if one.violation or other.violation:
+        return one.violation < PROGRESS * other.violation
+    return other.F - margin > one.F
+
+
 @dataclass(frozen=True)
 class Leader:
     """Evaluates the leader's choices. If not `constrained`, it leaves the leader's own constraints out."""
@@ -104,7 +110,7 @@ class Leader:
         """The same position with these rivals."""
 
         def gap(rival: Minimum) -> float:
-            merged = abs(rival.x - here.answer.x).max() < COARSE
+            merged = not self.follower.differ(rival, here.answer)
             if merged or rival.point.violation or here.answer.point.violation:
                 return NO_THREAT
             allowed = (self.follower.tie(rival) + INDIFFERENCE) / 2

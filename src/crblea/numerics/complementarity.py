@@ -102,10 +102,8 @@ class Conditions(NamedTuple):
         changes = np.zeros((count, n))  # of the multipliers, with the step
         changes[held] = basis[n:] @ (right[kept].T / sizes[kept]) @ moves[:, kept].T
         signed = held & ~self.equal
-        rows, limits = (
-            np.vstack([self.rows[~held], -changes[signed]]),
-            np.r_[self.limits[~held], multipliers[signed]],
-        )
+        rows = np.vstack([self.rows[~held], -changes[signed]])
+        limits = np.r_[self.limits[~held], multipliers[signed]]
         return moves[:, kept] * (abs(moves[:, kept]) > _RANK), rows, limits
 
     def _residual(self, z: Array) -> tuple[Array, Array]:

@@ -10,10 +10,8 @@ from crblea.numerics.cma import CMA, population_size
 from crblea.numerics.guesses import heavy_tailed
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.searches import Search, together
-from crblea.numerics.sqp import Minimum, sqp
 
 _ONLY = np.zeros(1, dtype=np.intp)
-_RIDGE_PRECISION = 1e-6  # after a step that short, the next is lost in rounding
 _WALK, _MOST_STEPS = 5, 100  # the rounds of `anneal`, and the trials in each
 _MOST_SWAPS = 100  # trades of one integer variable for another, above which none is tried
 
@@ -50,17 +48,6 @@ def evolve(
         if flat or cma.sigma[0] * np.sqrt(cma.cov[0].diagonal().max()) < precision:
             break
     return best
-
-
-def polish(
-    landscape: Landscape, point: Point, sigma: float, precision: float, rng: np.random.Generator
-) -> Search[Minimum]:
-    """`evolve`, and then SQP along any sharp ridge on which CMA-ES has stopped short."""
-    point = yield from evolve(landscape, point, sigma, precision, rng)
-    if not point.failed:
-        along = yield from sqp((yield from landscape.smooth_part(point)), point, _RIDGE_PRECISION)
-        point = min(point, along.point, key=lambda each: each.standing)
-    return Minimum(point, point.objective, stuck=True)
 
 
 def anneal(

@@ -30,14 +30,11 @@ def bottoms(minima: Array, values: Array, count: int, rng: np.random.Generator) 
         [np.ones((len(minima), 1)), offsets, squares.sum(axis=1, keepdims=True), _UNEQUAL * squares]
     )
     # Ridge regression around the round bowl whose bottom is the best minimum.
-    targets = (heights - squares.sum(axis=1))[:, None] + np.outer(
-        errors, np.arange(count) > 0
-    ) * rng.standard_normal((len(minima), count))
+    shifts = np.outer(errors, np.arange(count) > 0) * rng.standard_normal((len(minima), count))
+    targets = (heights - squares.sum(axis=1))[:, None] + shifts
     weights = (terms.T @ np.linalg.solve(terms @ terms.T + np.diag(errors**2), targets)).T
-    slopes, curvatures = (
-        weights[:, 1 : size + 1],
-        1 + weights[:, [size + 1]] + _UNEQUAL * weights[:, size + 2 :],
-    )
+    slopes = weights[:, 1 : size + 1]
+    curvatures = 1 + weights[:, [size + 1]] + _UNEQUAL * weights[:, size + 2 :]
     found = minima[0] - reach * slopes / (2 * curvatures.clip(min=_FLATTEST))
     return found.clip(minima.min(axis=0) - _BEYOND, minima.max(axis=0) + _BEYOND).clip(0, 1)
 

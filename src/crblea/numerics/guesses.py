@@ -5,6 +5,7 @@ import numpy as np
 from crblea.numerics import Array
 
 _MOST_CHANGED = 3
+_CUT, _DISPLACED = 0.4, 0.5  # the chances that a copied row ends after a variable, and comes from elsewhere
 _CAUCHY_SCALES = 0.02, 0.3  # in shares of the box
 
 
@@ -36,6 +37,14 @@ def heavy_tailed(x: Array, steps: Array, rng: np.random.Generator) -> Array:
     moved = x.copy()
     moved[chosen] += np.where(on_bound, np.copysign(moves, 0.5 - x[chosen]), moves)
     return moved.clip(0, 1)
+
+
+def crossed(x: Array, donor: Array, rng: np.random.Generator) -> Array:
+    """x with a row of the donor's values; at times from another place, as variables are often of one kind."""
+    count = min(rng.geometric(_CUT), len(x) - 1)
+    start, other = rng.integers(len(x) - count + 1, size=2)
+    source = other if rng.random() < _DISPLACED else start
+    return np.r_[x[:start], donor[source : source + count], x[start + count :]]
 
 
 def hops(centre: Array, count: int, rng: np.random.Generator) -> Array:

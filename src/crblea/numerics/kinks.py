@@ -107,10 +107,8 @@ def _across_orthants(
     above, found = point.x[landscape.free] >= kinks, None
     for _ in range(_MOST_ORTHANTS):
         low, high = np.where(above, kinks, 0.0), np.where(above | np.isnan(kinks), 1.0, kinks)
-        before, found = (
-            found,
-            (yield from _within(landscape, point, low, high - low, precision, hessian, iterations)),
-        )
+        before = found
+        found = yield from _within(landscape, point, low, high - low, precision, hessian, iterations)
         stopped = _held(landscape, found.x, kinks)
         if not stopped.any() or (before and abs(found.x - before.x).max() < precision):
             return found

@@ -9,7 +9,7 @@ import numpy as np
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, Values
 
-_ROUNDING = float(np.finfo(float).eps)
+ROUNDING = float(np.finfo(float).eps)
 _LEAST_VALUE = 1e-2  # a value near 0 is a difference of larger terms, and has their rounding error
 _WIDEST_FIRST, _WIDEST_SECOND = 0.02, 0.05  # steps of differences: however noisy, they must stay local
 _BACKWARD = -0.7  # the step after a failed one: reversed, and shorter so as to land on new points
@@ -78,17 +78,17 @@ class Landscape:
 
     def error(self, point: Point) -> float:
         """The error of one value near this point."""
-        return self.noise + _ROUNDING * max(abs(point.objective), _LEAST_VALUE)
+        return self.noise + ROUNDING * max(abs(point.objective), _LEAST_VALUE)
 
     def slopes(self, point: Point) -> Search[tuple[Array, Array]]:
         """Forward differences, (1 + constraints, free), and the signed steps that they took."""
         steps = self._inward(point, min(self.error(point) ** 0.5, _WIDEST_FIRST))
-        rises = yield from self._rises(point, np.diag(steps))
+        rises = yield from self.rises(point, np.diag(steps))
         if (failed := np.isnan(rises[:, 0])).any():
             steps[failed] = self._inward(point, _BACKWARD * abs(steps[0]))[failed]
-            rises[failed] = yield from self._rises(point, np.diag(steps)[failed])
+            rises[failed] = yield from self.rises(point, np.diag(steps)[failed])
             rises = np.nan_to_num(rises)
-        rises[abs(rises[:, 0]) <= 2 * _ROUNDING * abs(point.objective), 0] = 0
+        rises[abs(rises[:, 0]) <= 2 * ROUNDING * abs(point.objective), 0] = 0
         return rises.T / steps, steps
 
     def curvatures(
@@ -114,18 +114,12 @@ class Landscape:
         if point.failed or not inside.any():
             return False
         direction = rng.uniform(0.3, 1, len(inside)) * rng.choice([-1, 1], len(inside)) * inside
-        rises = yield from self._rises(
+        rises = yield from self.rises(
             point, np.outer([wide_step, -wide_step, _KINK_STEP, -_KINK_STEP], direction)
         )
         wide, narrow = abs(rises[0] + rises[1]), abs(rises[2] + rises[3])
         kinked = narrow > np.maximum(wide / 30, 1e3 * self.error(point) + _KINK_RISE * _KINK_STEP)
         return bool((kinked & np.r_[True, point.constraints > -wide_step]).any())
-
-    def smooth_part(self, point: Point) -> Search["Landscape"]:
-        """The same landscape with each variable held that sits on a kink, as under an L1 penalty."""
-        axes = _KINK_STEP * np.eye(len(self.free))
-        ahead, behind = np.split((yield from self._rises(point, np.vstack([axes, -axes])))[:, 0], 2)
-        return replace(self, free=self.free[ahead + behind < _KINK_RISE])
 
     def measure_noise(self, point: Point, rng: np.random.Generator) -> Search[float]:
         """The objective's noise beyond rounding: what a cubic leaves unexplained on a very short line."""
@@ -133,7 +127,7 @@ class Landscape:
         places = np.arange(8) + rng.uniform(0.5, 1.5, 8)
         line = np.outer(places, rng.uniform(0.3, 1, len(self.free)) * self._inward(point, 1.0))
         for spacing in _NOISE_STEPS if len(self.free) and not point.failed else ():
-            rises = (yield from self._rises(point, spacing * line))[:, 0]
+            rises = (yield from self.rises(point, spacing * line))[:, 0]
             if (valid := np.isfinite(rises)).sum() < 6:
                 break
             if len(set(rises[valid])) > 4:  # else the values are rounded to fewer digits than this line shows
@@ -156,10 +150,10 @@ class Landscape:
         padded, parts = np.vstack([axes, np.zeros(count)]), []
         for start in range(0, len(first), _BATCH):
             chosen = slice(start, start + _BATCH)
-            parts.append((yield from self._rises(point, padded[first[chosen]] + padded[second[chosen]])))
+            parts.append((yield from self.rises(point, padded[first[chosen]] + padded[second[chosen]])))
         single, double = np.split(np.concatenate(parts), [count])
         differences = double - single[own] - single[columns]
-        differences[abs(differences) < 4 * _ROUNDING * (abs(point.columns) + abs(double))] = 0
+        differences[abs(differences) < 4 * ROUNDING * (abs(point.columns) + abs(double))] = 0
         hessians = np.zeros((single.shape[1], last, count))
         hessians[:, rows, columns] = differences.T / (steps[own] * steps[columns])
         square = hessians[:, :, count - last :]
@@ -173,7 +167,7 @@ class Landscape:
         reached = point.x[self.free] + 2 * size
         return np.where(abs(reached - 0.5) <= 0.5, size, np.copysign(size, 0.5 - point.x[self.free]))
 
-    def _rises(self, point: Point, steps: Array) -> Search[Array]:
+    def rises(self, point: Point, steps: Array) -> Search[Array]:
         """How the objective and constraints change over each step; NaN at a failure or a cliff."""
         values = yield from self.values(self.moved(point.x, steps))
         rises = np.concatenate([values.objective[:, None], values.constraints], axis=1) - point.columns

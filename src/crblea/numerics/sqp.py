@@ -97,10 +97,15 @@ def sqp(
         point, radius = better, min(1.0, max(4 * taken, radius / 4))
         if converged or infeasible:
             return _minimum(point, multipliers, curvature.hessian)
-        for other in known:
-            if abs(other.x - point.x).max() < _SAME and other.standing <= point.standing:
-                return other
+        if other := reached(known, point):
+            return other
     return Minimum(point, point.objective, curvature.hessian, stuck=True)
+
+
+def reached(known: Sequence[Minimum], point: Point) -> Minimum | None:
+    """The known minimum in which a search at this point is about to end."""
+    close = (each for each in known if abs(each.x - point.x).max() < _SAME)
+    return next((each for each in close if each.standing <= point.standing), None)
 
 
 def _minimum(point: Point, multipliers: Array, hessian: Array) -> Minimum:

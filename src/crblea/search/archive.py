@@ -72,10 +72,8 @@ class Archive:
             return
         self._unanswered.pop(key, None)
         self.lowest = min(self.lowest, np.inf if here.violation else here.F)
-        self._least, self._highest = (
-            np.fmin(self._least, here.answer.x),
-            np.fmax(self._highest, here.answer.x),
-        )
+        self._least = np.fmin(self._least, here.answer.x)
+        self._highest = np.fmax(self._highest, here.answer.x)
         if len(self._scattered) < _SAMPLE and (not count or abs(self.xu - here.x).max(axis=1).min() > FAR):
             self._scattered.append(here.F)
             self._typical = float(np.median(self._scattered))

@@ -1,21 +1,19 @@
 """A local search: each move takes over where the one before it does not apply, or is stuck."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-from crblea.followers.check import beats
-from crblea.followers.position import Position
+from crblea.followers.position import Position, beats
 from crblea.numerics.searches import Search
 from crblea.search.incumbent import Incumbent
 from crblea.search.ledger import Ledger
 from crblea.search.moves.bundle import Bundle
 from crblea.search.moves.cells import Cells
+from crblea.search.moves.compass import Compass
 from crblea.search.moves.cusp import Cusp
 from crblea.search.moves.descent.trust_region import Descent
 from crblea.search.moves.evolution import Evolution
 from crblea.search.moves.minimax import Minimax
 from crblea.search.moves.move import End, Move
-from crblea.search.moves.nudge import Nudge
 from crblea.search.moves.regression import NoisyDescent
 from crblea.search.moves.restoration import Restoration
 from crblea.search.moves.surrogate import Surrogate
@@ -25,20 +23,20 @@ from crblea.search.screening import Screening
 from crblea.search.watch import Watch
 
 WIDE, NARROW = 0.2, 0.02  # first steps from a start of ours, and from one that is already good
+# In the order in which they are tried.
+MOVES = Restoration, NoisyDescent, Minimax, Cells, Surrogate, Descent, Bundle, Compass, Cusp, Evolution
 
 
 class Proposal(NamedTuple):
-    """Where a local search should begin, and the length of its first steps. A `thorough` one never pauses."""
+    """Where a local search should begin, and the length of its first steps."""
 
     position: Position
     radius: float = WIDE
-    thorough: bool = False
 
 
 def moves(oracle: Oracle, screening: Screening, descent: bool) -> list[Move]:
-    """In the order in which they are tried. Without `descent`, those that need no model of slopes."""
-    kinds: list[Callable[[Oracle], Move]] = [Restoration, NoisyDescent]
-    kinds += [Minimax, Cells, Surrogate, Descent, Nudge, Bundle, Cusp] if descent else [Cells]
+    """Without `descent`, those that need no model of slopes."""
+    kinds = MOVES[:-1] if descent else (Restoration, NoisyDescent, Cells)
     return [*(kind(oracle) for kind in kinds), Evolution(oracle, screening, alone=not descent)]
 
 
@@ -49,17 +47,16 @@ class LocalSearch:
 
     def descend(self, proposal: Proposal, independent: bool) -> Search[End]:
         """By the cheap moves. A search that heads for a known optimum returns that."""
-        start, radius, thorough = proposal
-        if not self.oracle.region.holds(start.x) and not self.oracle.follows_derivatives:
-            start = yield from self.oracle.visit(start.x)
+        start, radius = proposal
+        start = yield from self.oracle.in_region(start)
         if (end := self.optima.attractor(start, start.z)) is None:
-            watch = Watch(self.incumbent, self.optima, may_pause=not thorough and self.optima.many)
+            watch = Watch(self.incumbent, self.optima)
             end = yield from self._chain(End(start, "stuck"), radius, watch, dear=False)
         return end._replace(independent=independent)
 
     def again(self, end: End) -> Search[End]:
         """The same from an end whose follower has proved to be other than it seemed."""
-        return self.descend(Proposal(end.position, thorough=True), end.independent)
+        return self.descend(Proposal(end.position), end.independent)
 
     def finish(self, end: End) -> Search[End]:
         """By the dear moves."""
@@ -75,8 +72,9 @@ class LocalSearch:
             if move.applies(end) and (leading or self.ledger.earns(move)):
                 watch.trail.clear()
                 before, end = end, (yield from self.ledger.charged(move, move.improve(end, radius, watch)))
+                self.incumbent.show(end.position)
                 # A move has gained if it has closed half of the gap to the best, or has bettered that.
                 margin = max((before.position.F - best.F) / 2, self.optima.resolution(best))
                 if beats(end.position, before.position, margin):
                     self.ledger.credit(move)
-        return watch.known or (end._replace(status="paused") if watch.paused else end)
+        return watch.known or end

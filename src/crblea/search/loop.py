@@ -1,6 +1,6 @@
 """The one loop: start, improve, verify, stop."""
 
-from crblea.followers.check import beats
+from crblea.followers.position import beats
 from crblea.numerics.searches import Search, together
 from crblea.search.ledger import Ledger
 from crblea.search.local import NARROW, WIDE, Proposal
@@ -17,18 +17,14 @@ def search(
     starts: list[Start], verification: Verification, stopping: Stopping, ledger: Ledger
 ) -> Search[str]:
     """From the incumbent, and then from the starts that have earned it. Returns the stop reason."""
-    local, incumbent, oracle, run = (
-        verification.local,
-        verification.incumbent,
-        verification.oracle,
-        verification.run,
-    )
+    local, incumbent = verification.local, verification.incumbent
+    oracle, run = verification.oracle, verification.run
 
     def explore(start: Start) -> Search[End | None]:
         proposal = yield from start.propose()
         return proposal and (yield from local.descend(proposal, start.independent))
 
-    first = Proposal(incumbent.position, WIDE if run.x0 is None else NARROW, thorough=True)
+    first = Proposal(incumbent.position, WIDE if run.x0 is None else NARROW)
     yield from verification.verify([(yield from local.descend(first, independent=True))])
     stopping.restart()
     while run.within_budget:

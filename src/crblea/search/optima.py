@@ -4,18 +4,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from crblea.followers.check import beats
 from crblea.followers.method import APART
-from crblea.followers.position import Position
+from crblea.followers.position import Position, beats
 from crblea.numerics import Array
-from crblea.numerics.funnel import FEWEST
 from crblea.search.moves.move import End
 from crblea.search.oracle import Oracle
 
 _RELATIVE = 1e-4  # of F itself or of its spread, whichever is less: a difference that nobody would miss
 _FINEST = 1e-7  # of the unit: what two descents to one optimum may differ by
 _ERRORS = 4  # times the error of the user's solver
+_CLOSE = 0.02  # of F's spread
 _ATTRACTION = 0.05  # a search this close to a better optimum is taken to lead there
+_AIMED = 0.01, 0.03  # the same for where a short and a long step of a descent on derivatives aim
 
 
 class Optima(list[End]):
@@ -25,7 +25,6 @@ class Optima(list[End]):
         super().__init__()
         self._oracle = oracle
         self.arrivals: list[End] = []
-        self.led_since = 0  # the visits made when the best was found
 
     def resolution(self, here: Position) -> float:
         """The difference in F below which two ends count as one optimum, as on a plateau."""
@@ -39,23 +38,21 @@ class Optima(list[End]):
         steps = (beats(each, after, self.resolution(each)) for each, after in pairwise(feasible))
         return sum(steps) + bool(feasible) + (len(feasible) < len(self))
 
-    @property
-    def many(self) -> bool:
-        """Whether the best so far is likely to be overtaken."""
-        return self._oracle.has_integers or self.values >= FEWEST
+    def contends(self, here: Position, best: Position) -> bool:
+        """Whether it lies so close behind that a kink or a jump may hide a way to the lead."""
+        return not self._oracle.follows_derivatives and not beats(
+            best, here, _CLOSE * self._oracle.archive.spread
+        )
 
     def reaching(self, best: Position) -> list[End]:
         """The arrivals at the value of this position; under noise, at its place."""
-        feasible, resolution = (
-            [end for end in self.arrivals if not end.position.violation],
-            self.resolution(best),
-        )
+        feasible = [end for end in self.arrivals if not end.position.violation]
+        resolution = self.resolution(best)
         return [end for end in feasible if end.holds(best.x) or abs(end.position.F - best.F) <= resolution]
 
     def add(self, end: End) -> None:
         self.arrivals.append(end)
         place = next((index for index, each in enumerate(self) if each.standing > end.standing), len(self))
-        self.led_since = self.led_since if place else self._oracle.run.visits
         if all(abs(end.x - each.x).max() > APART for each in self[:place]):
             self[place:] = [end, *(each for each in self[place:] if abs(end.x - each.x).max() > APART)]
 
@@ -71,9 +68,10 @@ class Optima(list[End]):
     def attractor(self, here: Position, target: Array) -> End | None:
         """A local minimum that is no worse, if a step from here to `target`, a joint vector, leads to one."""
         oracle, m = self._oracle, len(here.x)
-        near = max(APART / 2, 0.1 * abs(target - here.z).max()) if oracle.follows_derivatives else _ATTRACTION
         if oracle.structure.noisy:
             return next((end for end in self if end.holds(here.x)), None)
+        aimed = np.clip(0.1 * abs(target - here.z).max(), *_AIMED)
+        near = aimed if oracle.follows_derivatives else _ATTRACTION
         compared = slice(m if oracle.exact else None)  # a local follower may answer one xu in two ways
         minima = (end for end in self if end.status != "stuck" and end.standing <= here.standing)
         close = (end for end in minima if abs(end.position.z - target)[compared].max() < near)

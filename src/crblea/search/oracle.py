@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from crblea.followers.check import challenger
 from crblea.followers.given import Given
 from crblea.followers.linear import ConvexQuadratic, Linear
 from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.numerics import Array
-from crblea.numerics.searches import Search
+from crblea.numerics.searches import Search, at_once
 from crblea.run import Run
 from crblea.search.archive import Archive
 from crblea.search.region import Region
@@ -61,7 +60,7 @@ class Oracle:
         """Whether the derivatives of f say more than the replies do, and at less cost."""
         method, boxes = self.follower.method, (self.leader.box, self.follower.box)
         if not method.is_global:
-            return True
+            return method.differentiable
         if not isinstance(method, Linear) or any(box.steps.any() for box in boxes):
             return False
         return isinstance(method, ConvexQuadratic) or sum(box.size for box in boxes) <= _FEW
@@ -69,6 +68,10 @@ class Oracle:
     def visit(self, xu: Array, precision: float = FINE) -> Search[Position]:
         """The position at the allowed choice that is nearest to xu."""
         return self.answer(self.region.nearest(xu), precision)
+
+    def in_region(self, here: Position) -> Search[Position]:
+        """Where a local search can start. A descent on derivatives meets the constraints by itself."""
+        return at_once(here) if self.follows_derivatives or self.region.holds(here.x) else self.visit(here.x)
 
     def answer(self, xu: Array, precision: float = FINE) -> Search[Position]:
         """The position at this very xu, with the follower started from the tasks already solved."""
@@ -82,7 +85,7 @@ class Oracle:
         else:
             cold = self.run.rng.random((_COLD_GUESSES, follower.box.size))
             answer = yield from follower.solve(xu, cold, precision)
-        answer = (yield from challenger(follower, xu, answer)) or answer
+        answer = (yield from follower.outdone(xu, answer)) or answer
         return (yield from self.leader.position(xu, answer))
 
     def record(self, here: Position) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crblea.followers.check import beats
+from crblea.followers.position import beats
 from crblea.numerics.noise import SIGNIFICANT
 from crblea.search.incumbent import Incumbent
 from crblea.search.optima import Optima
@@ -10,6 +10,7 @@ from crblea.search.region import Region
 from crblea.search.starts.start import Start
 
 _BLIND = 6  # times the patience while no choice is feasible, or F has not been seen to vary
+_UNANIMOUS = 2 / 3  # times the patience while every search has reached the same value
 _TURN_COST = 12  # evaluations of a usual search, over the square of the number of variables
 _SMALL = 12  # variables, below which a search gets no cheaper
 _SEEN_AT_ONCE = 5  # leader's variables, beyond which descents on derivatives need no more restarts
@@ -51,7 +52,7 @@ class Stopping:
             return self._turns >= self._patience * rounds or self._run.share_spent > _RESTARTS_SHARE
         here, rounds = self._incumbent.position, self._patience * self._ruggedness
         dear = self._run.evaluator.spent - self._since >= rounds * _TURN_COST * max(len(here.z), _SMALL) ** 2
-        if self._oracle.follows_derivatives:
+        if self._oracle.follows_derivatives or not self._oracle.exact:
             return (
                 self._exhausted
                 or dear
@@ -70,10 +71,13 @@ class Stopping:
         """What the search can say for the incumbent. The final check of its follower may still object."""
         if self._exhausted:
             return True
-        hits = sum(end.independent for end in self._optima.reaching(self._incumbent.position))
         searches = sum(end.independent for end in self._optima.arrivals)
         needed = max(min(_WITNESSES, searches), 2, _LEAST_SHARE * searches)
-        return hits >= needed and self._varies and len(self._oracle.free) > 0
+        return self._witnesses >= needed and self._varies and len(self._oracle.free) > 0
+
+    @property
+    def _witnesses(self) -> int:
+        return sum(end.independent for end in self._optima.reaching(self._incumbent.position))
 
     @property
     def _exhausted(self) -> bool:
@@ -93,4 +97,6 @@ class Stopping:
         if self._oracle.has_integers:  # any point of a lattice may be a local optimum
             return 2
         rarity = len(optima.arrivals) / max(len(optima.reaching(here)), 1)
+        if rarity == 1 and self._witnesses >= _WITNESSES:
+            return _UNANIMOUS
         return float(np.clip(min(optima.values, 2 * rarity), 1, 2 + len(here.x)))

@@ -1,6 +1,7 @@
 """Which ends may be trusted: the follower is audited, and under noise the values are drawn afresh."""
 
-from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit, beats
+from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit
+from crblea.followers.position import beats
 from crblea.numerics.searches import Search
 from crblea.search.local import LocalSearch
 from crblea.search.moves.move import End
@@ -9,7 +10,6 @@ from crblea.search.trials import Trials
 
 _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 _EQUAL = 1e-8  # the difference in F that two descents to one optimum may show
-_CONTENDS = 0.01  # of F's spread: what a dear move may be hoped to gain at a jump
 _RACES_SHARE = 0.6  # of the budget; the rest is for the last digits
 _MORE_THAN_DIGITS = 10  # times the resolution of F
 _AMPLE = 20  # times what was spent must be left, to audit an exact follower before the end
@@ -110,8 +110,7 @@ class Verification:
 
     def _finished_if_close(self, end: End) -> Search[End]:
         """At a jump, an end that is a little behind may lead further than the best one."""
-        behind = beats(self.incumbent.position, end.position, _CONTENDS * self.oracle.archive.spread)
-        if behind or end.status != "stuck" or self.oracle.follows_derivatives:
+        if end.status != "stuck" or not self.optima.contends(end.position, self.incumbent.position):
             return end
         end = yield from self.local.finish(end)
         self.best = min(self.best or end, end, key=lambda each: each.standing)

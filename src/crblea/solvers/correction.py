@@ -8,8 +8,7 @@ import numpy as np
 
 from crblea.evaluation.calls import where
 from crblea.evaluation.evaluator import BudgetSpent, warn
-from crblea.followers.challenge import Challenge, challenge
-from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit
+from crblea.followers.check import REFUTING_GAP, THOROUGH, Challenge, Verdict, audit, challenge
 from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
 from crblea.followers.multistart import multistart

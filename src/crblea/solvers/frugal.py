@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from crblea.followers.check import THOROUGH
 from crblea.followers.choice import choose_method
 from crblea.followers.follower import Follower
+from crblea.followers.given import Given
+from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
 from crblea.followers.position import Leader, Position
-from crblea.numerics.searches import Search
+from crblea.numerics.searches import Request, Search
 from crblea.ranking.rankers import Ranker
 from crblea.run import Run
 from crblea.search.incumbent import Incumbent
@@ -24,6 +28,9 @@ from crblea.search.trials import Trials
 from crblea.search.verification import Verification
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
+
+_DWARFED = 1e-4  # of its unit: a value of F that casts doubt on that
+_OTHER_CHOICES = 3
 
 
 @dataclass(frozen=True)
@@ -57,8 +64,7 @@ class Frugal(Solver):
         oracle, first = yield from _opened(run)
         incumbent, optima = Incumbent(oracle, first), Optima(oracle)
         yield from oracle.structure.fit_region(first, run.lower_box, run.rng)
-        if not oracle.region.holds(first.x) and not oracle.follows_derivatives:
-            first = yield from oracle.visit(first.x)
+        first = yield from oracle.in_region(first)
         if (yield from detect_noise(oracle, first)):
             incumbent.replace((yield from Trials.of(oracle).glance(oracle.region.nearest(first.x))))
 
@@ -79,8 +85,21 @@ def _opened(run: Run) -> Search[tuple[Oracle, Position]]:
     run.follower_kind = follower.method.kind
     minima = yield from multistart(follower, xu, [], 1 if run.x0 is None else THOROUGH)
     first = yield from leader.position(xu, minima[0])
-    if follower.method.kind != "given":
+    given = isinstance(follower.method, Given)
+    if (given or not follower.method.is_global) and 0 < abs(first.F) < _DWARFED:
+        first = yield from _in_unit_of_answers(run, leader, first)
+    if not given:
         leader = replace(leader, noise=(yield from leader.landscape().measure_noise(first.upper, run.rng)))
     oracle = Oracle(run, leader)
     oracle.record(first)
     return oracle, first
+
+
+def _in_unit_of_answers(run: Run, leader: Leader, first: Position) -> Search[Position]:
+    """F's unit came from random xl. Where those are all far worse than any answer, answers must give it."""
+    changes, box = [], leader.box
+    for xu in map(box.nearest, box.to_unit(box.typical(run.rng, _OTHER_CHOICES))):
+        answer = yield from leader.follower.solve(xu, first.answer.x, FINE)
+        changes.append(abs((yield Request("predicted", xu[None], answer.x[None])).objective[0] - first.F))
+    run.refine_unit(np.array(changes))
+    return (yield from leader.position(first.x, first.answer))

@@ -58,9 +58,8 @@ def _scale_leader(run: Run) -> Array | None:
         run.x0 = box.pin(given)
     if finding.best is None:
         return run.x0
-    if (
-        finding.logarithmic.any() or finding.warped.any()
-    ):  # the follower has so far been probed high in the leader's box only
+    # So far, the follower has been probed only high in the leader's box.
+    if finding.logarithmic.any() or np.isfinite(finding.cores).any():
         scale_follower(evaluator, box.from_user(finding.best))
     return box.pin(finding.best) if run.x0 is None else run.x0
 

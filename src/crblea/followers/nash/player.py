@@ -6,7 +6,7 @@ import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
 from crblea.evaluation.units import Box
-from crblea.followers.check import THOROUGH, challenger
+from crblea.followers.check import THOROUGH
 from crblea.followers.detection import detect
 from crblea.followers.follower import PROGRESS, Follower
 from crblea.followers.method import FINE
@@ -75,7 +75,7 @@ class Player:
         follower, landscape = self.follower, self.follower.landscape(situation)
         present = yield from landscape.at(own)
         best = yield from follower.solve(situation, present, FINE, self._hessian)
-        best = (yield from challenger(follower, situation, best)) or best
+        best = (yield from follower.outdone(situation, best)) or best
         minima = (yield from multistart(follower, situation, [best], THOROUGH)) if thorough else [best]
         best, self._hessian = minima[0], minima[0].hessian
         if present.violation or best.point.violation:

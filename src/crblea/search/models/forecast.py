@@ -43,18 +43,12 @@ class Forecast:
         self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
         self._known = known = [each for each, valued in zip(positions, self._valued, strict=True) if valued]
         self._failures = None if self._valued.all() else self._fit(positions, 1.0 * self._valued)
-        self._replied = np.zeros(
-            1, dtype=bool
-        )  # for each column of values, whether the reply predicts it best
+        self._replied = np.zeros(1, dtype=bool)  # the columns of values that the reply predicts best
         if not known:
             return
         # A row for each position: what is to be lowered, and then what must stay at 0 or below.
-        self._values = np.array(
-            [
-                [each.violation] if self._best.violation else [each.F, *each.upper.constraints]
-                for each in known
-            ]
-        )
+        rows = [[each.violation] if self._best.violation else each.upper.columns for each in known]
+        self._values = np.array(rows)
         xu = np.array([each.x for each in known])
         self._doubtful = np.r_[True, (self._values[oracle.region.holds(xu), 1:] > ROUNDING).any(axis=0)]
         self._kriging = self._fit(known, self._values[:, 0])

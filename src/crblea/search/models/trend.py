@@ -27,16 +27,13 @@ class Trend:
         if not len(self._free):
             return
         feasible = [each for each in optima if not each.violation] or optima[:1]
-        best = list({each.x[self._whole].tobytes(): each for each in feasible[:MODELLED][::-1]}.values())[
-            ::-1
-        ]
+        by_integers = {each.x[self._whole].tobytes(): each for each in feasible[:MODELLED][::-1]}
+        best = list(by_integers.values())[::-1]
         for each in best:
             if each.x.tobytes() not in self._idle:
                 self._idle[each.x.tobytes()] = yield from self._without_effect(each)
-        xu, idle = (
-            np.array([each.x for each in best]),
-            np.array([self._idle[each.x.tobytes()] for each in best]),
-        )
+        xu = np.array([each.x for each in best])
+        idle = np.array([self._idle[each.tobytes()] for each in xu])
         # A search lets an idle variable drift, such as a closed plant's price, which tells against it.
         usual = np.where(idle.all(axis=0), 0.5, xu[idle.argmin(axis=0), np.arange(xu.shape[1])])
         self._xu = np.where(idle, usual, xu)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crblea.followers.check import beats
 from crblea.followers.method import APART
-from crblea.followers.position import Position
+from crblea.followers.position import Position, beats
 from crblea.numerics import Array
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.quadratic import Quadratic, definite
@@ -186,10 +185,8 @@ class Cells(Move):
 
         if (edge := program.minimum(rows, room)) is None or gain(edge.x) <= 0:
             return None
-        price, spare = (
-            float(edge.multipliers @ spreads),
-            (1 - _KEPT_GAIN) * gain(edge.x),
-        )  # of the margin, in F
+        price = float(edge.multipliers @ spreads)  # of the margin, in F
+        spare = (1 - _KEPT_GAIN) * gain(edge.x)
         margin = _MARGIN if _MARGIN * price <= spare else spare / price
         for share in (1, 0.3, 0.1, 0):
             inside = program.minimum(rows, room - share * margin * spreads)

@@ -7,10 +7,9 @@ semi-infinite programming, with a proximal term as in a bundle method.
 
 import numpy as np
 
-from crblea.followers.check import beats
 from crblea.followers.method import APART, FINE
 from crblea.followers.multistart import distinct
-from crblea.followers.position import Position
+from crblea.followers.position import Position, beats
 from crblea.numerics import Array
 from crblea.numerics.searches import Request, Search, together
 from crblea.search.models.envelope import Envelope
@@ -117,7 +116,7 @@ class Minimax(Move):
             rise = (yield Request("lower", *pair)).objective[0] - here.answer.point.objective
             if np.isfinite([fall, rise]).all():
                 self.structure.worst_case = abs(fall - self._rate() * rise) < _INEXACT * abs(fall)
-                self._envelope.exchange_rate = None if run.evaluator.has_respond else self._rate()
+                self._envelope.exchange_rate = None if self.oracle.given else self._rate()
                 return
         step = np.copysign(radius, 0.5 - here.x) * (np.arange(len(here.x)) == self.free[0])
         there = yield from self.oracle.visit(here.x + step)

@@ -9,7 +9,7 @@ from crblea.numerics import Array
 from crblea.numerics.searches import Search, at_once
 from crblea.search.oracle import Oracle
 
-Status = Literal["converged", "stationary", "stuck", "abandoned", "paused"]
+Status = Literal["converged", "stationary", "stuck", "abandoned"]
 FAIR, GOOD = 0.1, 0.7  # shares of a promised gain: the step is a success; the next may be longer
 
 # Sees each position before its step, the joint vector at which that aims, and the fall in F that is still
@@ -22,8 +22,7 @@ class End(NamedTuple):
 
     Attributes:
         status: "stationary" if differences show a minimum, which a kink of F can fake. "stuck" at a start,
-            and where a model kept failing, as at a kink or a jump. "paused" if it leads, and its last digits
-            can wait.
+            and where a model kept failing, as at a kink or a jump.
         independent: Whether its start owed nothing to earlier searches.
         reach: Under noise, the half-widths within which there is room for one minimum only.
     """

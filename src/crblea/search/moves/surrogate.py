@@ -30,7 +30,7 @@ _SOLVE = 500  # evaluations of f that are taken to cost as much as a visit
 
 class Surrogate(Move):
     def applies(self, end: End) -> bool:
-        return super().applies(end) and not self.oracle.follows_derivatives
+        return super().applies(end) and end.position.answered and not self.oracle.follows_derivatives
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         return self.stuck_on_cliff((yield from _Descent(self.oracle, start.position, radius).run(watch)))

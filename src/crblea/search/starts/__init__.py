@@ -3,17 +3,15 @@
 from crblea.search.incumbent import Incumbent
 from crblea.search.optima import Optima
 from crblea.search.screening import Screening
-from crblea.search.starts.annealing import Annealing
+from crblea.search.starts.annealing import Annealing, Crossover
 from crblea.search.starts.blocks import Blocks
 from crblea.search.starts.integers import CuttingPlanes, ExpectedGain
 from crblea.search.starts.relaxed import HighPoint, OtherAnswer, Unconstrained
-from crblea.search.starts.resumption import Resumption
-from crblea.search.starts.sampled import Corner, Funnel, Hop, Kick, Recombination, Unexplored
+from crblea.search.starts.sampled import Corner, Funnel, Hop, Kick, Unexplored
 from crblea.search.starts.start import Start
 
 # Among those that have earned as much, the earlier goes first.
 KINDS = (
-    Resumption,
     CuttingPlanes,
     ExpectedGain,
     Unexplored,
@@ -24,9 +22,9 @@ KINDS = (
     Hop,
     Corner,
     Kick,
-    Recombination,
     Annealing,
     Blocks,
+    Crossover,
 )
 
 

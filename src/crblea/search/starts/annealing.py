@@ -7,9 +7,8 @@ from collections import deque
 
 import numpy as np
 
-from crblea.followers.check import beats
-from crblea.followers.position import Position
-from crblea.numerics import guesses
+from crblea.followers.position import Position, beats
+from crblea.numerics import Array, guesses
 from crblea.numerics.searches import Search, together
 from crblea.search.incumbent import Incumbent
 from crblea.search.local import Proposal
@@ -49,10 +48,13 @@ class Annealing(Start):
                 self._current = trial if self._accepts(trial) else self._current
         return self.promising(seen)
 
+    def changed(self, xu: Array) -> Array:
+        return guesses.heavy_tailed(xu, self.oracle.leader.box.steps, self.rng)
+
     def _step(self) -> Search[Position | None]:
         oracle, box, here = self.oracle, self.oracle.leader.box, self._current
         for draw in range(_DRAWS):
-            xu = box.snap(guesses.heavy_tailed(here.x, box.steps, self.rng))
+            xu = box.snap(self.changed(here.x))
             if not draw and not oracle.region.holds(xu) and here.answered:  # that may be only a guess
                 yield from oracle.structure.test(xu, here.answer.x)
             xu = oracle.region.project(xu)
@@ -66,8 +68,19 @@ class Annealing(Start):
         if trial.standing <= here.standing:
             return True
         if trial.violation:
-            return 0 < here.violation < np.inf and trial.violation < here.violation * (
-                1 + self.rng.random() / 2
-            )
+            return here.violation < np.inf and trial.violation < here.violation * self.rng.uniform(1, 1.5)
         self._rises.append(rise := trial.F - here.F)
         return rise < float(np.quantile(self._rises, _WARMTH)) * self.rng.exponential()
+
+
+class Crossover(Annealing):
+    """The same walk by values that other optima have: those are settled already, so one visit judges them."""
+
+    plain = False
+
+    def applies(self) -> bool:
+        return len(self.oracle.free) > 1 and self.optima.values > 2
+
+    def changed(self, xu: Array) -> Array:
+        donor = self.optima[int(len(self.optima) * self.rng.random() ** 2)].x
+        return guesses.crossed(xu, donor, self.rng)

@@ -37,7 +37,6 @@ class Blocks(Start):
             xu = best.x.copy()
             xu[block] += step * self.rng.normal(size=len(block))
             trial = yield from self.oracle.visit(xu)
-            best, step = (
-                (trial, step * _GROWTH) if trial.standing < best.standing else (best, step * _SHRINKAGE)
-            )
+            step *= _GROWTH if trial.standing < best.standing else _SHRINKAGE
+            best = min(best, trial, key=lambda each: each.standing)
         return best

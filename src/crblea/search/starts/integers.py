@@ -6,8 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from crblea.followers.check import beats
-from crblea.followers.position import Position
+from crblea.followers.position import Position, beats
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.search.incumbent import Incumbent

@@ -3,6 +3,7 @@
 import numpy as np
 
 from crblea.followers.check import audit
+from crblea.followers.position import Position
 from crblea.numerics import Array, guesses
 from crblea.numerics.funnel import FEWEST, bottoms
 from crblea.numerics.searches import Search, together
@@ -24,18 +25,22 @@ class _Remote(Start):
         room = np.linalg.norm(samples[:, None] - known, axis=2).min(axis=1)
         return samples[room.argmax()], float(room.max())
 
+    def audited(self, start: Position) -> Search[Proposal]:
+        """With a fresh look at the follower, since the answers nearby may all lie in one of its basins."""
+        if not self.oracle.structure.noisy:
+            start = (yield from audit(self.oracle.leader, start, rounds=1)).position
+        return Proposal(start)
+
 
 class Unexplored(_Remote):
-    """Far from all that was tried, with a fresh look at the follower."""
+    """Far from all that was tried."""
 
     def propose(self) -> Search[Proposal]:
         centre, room = self.farthest(self.rng.random((_DRAWS, self.m)))
         start = yield from self.screening.best_of(
             self.rng.normal(centre, min(0.1, room / 4), (_DRAWS, self.m))
         )
-        if not self.oracle.structure.noisy:
-            start = (yield from audit(self.oracle.leader, start, rounds=1)).position
-        return Proposal(start)
+        return (yield from self.audited(start))
 
 
 class Corner(_Remote):
@@ -46,7 +51,8 @@ class Corner(_Remote):
 
     def propose(self) -> Search[Proposal]:
         corner, _ = self.farthest(guesses.corners(_CORNERS, self.m, self.rng))
-        return Proposal((yield from self.oracle.visit(corner)))
+        start = yield from self.oracle.visit(corner)
+        return (yield from self.audited(start)) if self.oracle.follower.multimodal else Proposal(start)
 
 
 class _Nearby(Start):
@@ -65,18 +71,6 @@ class Hop(_Nearby):
 
     def propose(self) -> Search[Proposal]:
         return self.best_new(guesses.hops(self.incumbent.position.x, _DRAWS, self.rng))
-
-
-class Recombination(_Nearby):
-    """The best optimum plus the difference of two others: the next of a regular row."""
-
-    def applies(self) -> bool:
-        return super().applies() and len(self.optima) > 1
-
-    def propose(self) -> Search[Proposal]:
-        leading = np.array([each.x for each in self.optima[: 2 * self.m + 2]])
-        proposal = yield from self.best_new(guesses.recombined(leading, _DRAWS, self.rng))
-        return proposal._replace(radius=1.5 * NARROW)
 
 
 class Kick(Start):

@@ -9,7 +9,7 @@ from crblea.search.moves.descent.kkt import Plan, Response
 
 _FIRST_PENALTY, _HIGHEST_PENALTY = 300.0, 1e6  # of the slack in stationarity, ρ in (4)
 _POOR, _GOOD = 0.1, 0.5  # ratios (7) of the actual to the predicted reduction
-_LEAST_CURVATURE, _LEAST_WEIGHT = 1e-5, 1e-2  # relative to the gradient of F, for linear leaders
+_LEAST_CURVATURE = 1e-5  # relative to the gradient of F, for linear leaders
 _LEAST_SLOPE, _INFEASIBLE_SLOPE = 1e-9, 1e-3  # stand in for the gradient at F's own minimum
 _TO_BOUNDARY = 0.99  # the share of the way to a bound that a step may go, once a function has failed on one
 _MARGIN = 1e-10  # how far inside a constraint a correction aims
@@ -40,7 +40,8 @@ class Planner:
 
     def predicted_reduction(self, here: Position, plan: Plan) -> float:
         """The fall in the merit function (6) that the model expects, with a weight high enough for one."""
-        self.weight = max(4 * plan.price, self.weight / 10, _LEAST_WEIGHT * self._slope)
+        # A constraint without a price must weigh too, or a step that the model gets wrong may leap across it.
+        self.weight = max(4 * plan.price, self.weight / 10, self._slope)
         return plan.gain + self.weight * max(here.excess - plan.excess, 0)
 
     def corrected(self, plan: Plan, trial: Position) -> Plan | None:

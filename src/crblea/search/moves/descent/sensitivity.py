@@ -31,10 +31,8 @@ class Sensitivity:
             return minimum.point._replace(x=np.concatenate([here.x, minimum.x]))
 
         if self.traced:
-            slopes, (conditions, hessians) = (
-                np.zeros((1, len(lower.free))),
-                (yield from _traced(self.leader, here)),
-            )
+            slopes = np.zeros((1, len(lower.free)))
+            conditions, hessians = yield from _traced(self.leader, here)
         else:
             self.last = yield from curvature(
                 lower, joint(here.answer), len(own), self.last, adjoint, follower.rng
@@ -51,11 +49,13 @@ class Sensitivity:
                 rows[-1] = slopes[0] - theirs[0] - held.multipliers @ held.gradients
         return Response(here.z[upper.free], np.vstack(rows), conditions, hessians)
 
-    def jacobian(self, here: Position) -> Search[Array]:
-        """How xl moves with xu, (m, n), while the same constraints stay active."""
+    def jacobian(self, here: Position) -> Search[Array | None]:
+        """How xl moves with xu, (m, n), with the same constraints active; None if f is too flat to tell."""
         model = yield from self.response(here)
         active = model.lower.gradients[model.lower.values == 0]
         rows = np.vstack([model.curvature, active])
+        if np.linalg.matrix_rank(rows[:, model.m :], rtol=_SINGULAR) < len(model.curvature):
+            return None
         reactions = np.pad(active[:, model.m :].T, ((0, len(active)), (0, 0)))
         moves = np.linalg.lstsq(np.hstack([rows[:, model.m :], reactions]), -rows[:, : model.m], _SINGULAR)[0]
         jacobian, own = np.zeros((len(here.x), len(here.answer.x))), self.leader.follower.free

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crblea.followers.check import challenger
 from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.numerics import Array
@@ -140,7 +139,7 @@ class _Descent:
             shorter = yield from self.follow(plan._replace(step=_SHORT_OF * plan.step))
             trial = max(trial, shorter, key=self.gain)
         if self.gain(trial) > 0 or trial.standing < self.best.standing:
-            rival = yield from challenger(self.leader.follower, trial.x, trial.answer, trial.rivals)
+            rival = yield from self.leader.follower.outdone(trial.x, trial.answer, trial.rivals)
             if rival is not None:
                 trial = yield from self.leader.position(trial.x, rival, [trial.answer] * len(trial.rivals))
                 if self.gain(trial) <= 0 and len(self.here.rivals) < _MOST_RIVALS:
