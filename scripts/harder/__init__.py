@@ -1,7 +1,6 @@
-"""Ten problems, two of each of five kinds, that were written without running the solvers on them.
+"""Ten problems, two of each of five hard kinds. Parts of `frugal` were designed with them in view.
 
 Each module has a `CASE`, and a `derive()` that finds its best value and a choice that attains it again.
-Tune nothing on them, or they are no longer held out.
 """
 
 NAMES = (
