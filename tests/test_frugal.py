@@ -133,3 +133,20 @@ def test_a_huge_penalty_overflows_nothing():
     upper = Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)])
     lower = Level(lambda x, y: 1e300 if y[0] < 0.2 else (y[0] - x[0]) ** 2, [(-2, 2)])
     assert pytest.approx(0.5, abs=1e-6) == minimize(Problem(upper, lower), solver="frugal", seed=100).F
+
+
+@pytest.mark.parametrize("x0", [(7.5, 2), (4, 6)], ids=["infeasible", "feasible"])
+def test_a_descent_does_not_leap_to_a_piece_that_only_its_model_has(x0):
+    """A flexibility index from BASBLib. The follower's value is 0 only where x[0] is 0 or 4."""
+    upper = Level(
+        lambda x, y: x[1],
+        [(-22.5, 27.5), (0, 10)],
+        constraints=lambda x, y: [y[1], -y[1], 2.5 - 2.5 * x[1] - x[0], x[0] - 2.5 - 2.5 * x[1]],
+    )
+    lower = Level(
+        lambda x, y: y[1],
+        [(0, 4), (-5, 5)],
+        constraints=lambda x, y: [y[0] ** 2 - 4 * y[0] + x[0] - y[1], y[0] - x[0] - y[1]],
+    )
+    result = minimize(Problem(upper, lower), x0=x0, solver=Frugal(patience=0))
+    assert result.xu == pytest.approx([4, 0.6], abs=1e-4)

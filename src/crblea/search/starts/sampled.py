@@ -46,11 +46,20 @@ class Unexplored(_Remote):
 class Corner(_Remote):
     """Linear and concave leaders have their optima there."""
 
+    _tried: frozenset[bytes] = frozenset()
+
     def applies(self) -> bool:
         return not self.oracle.has_integers
 
-    def propose(self) -> Search[Proposal]:
-        corner, _ = self.farthest(guesses.corners(_CORNERS, self.m, self.rng))
+    def propose(self) -> Search[Proposal | None]:
+        corners = np.unique(guesses.corners(_CORNERS, self.m, self.rng), axis=0)
+        new = [
+            xu for xu in map(self.oracle.region.project, corners) if xu.round(6).tobytes() not in self._tried
+        ]
+        if not new:  # the same search again would be no further evidence
+            return None
+        corner, _ = self.farthest(np.array(new))
+        self._tried |= {corner.round(6).tobytes()}
         start = yield from self.oracle.visit(corner)
         return (yield from self.audited(start)) if self.oracle.follower.multimodal else Proposal(start)
 

@@ -27,6 +27,7 @@ _LAST_RADIUS = 1e-9  # below the precision of the follower's answer
 _ACCEPTED = 1e-3  # the least ratio (7) of a step that is taken
 _NEUTRAL = -1e-2  # the ratio above which a step toward a switch counts as losing nothing
 _STALLED = 1e-4  # the share of the excess that a step must be predicted to remove
+_MISSED = 0.1  # of a step's length, or of the excess that it should remove: more than curvature explains
 _SHORT_OF = 0.9999  # the share of a step that stops just before the follower switches
 
 
@@ -103,6 +104,9 @@ class _Descent:
             ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
                 ratio = max(ratio, 0.5)  # at F's own minimum, no slope tells what feasibility is worth
+            unforeseen = trial.excess - plan.excess
+            if plan.frees and unforeseen > _MISSED * max(here.excess - plan.excess, plan.length):
+                ratio = min(ratio, -1.0)  # only in the model is there a feasible point beyond the switch
             finished = plan.length < _PRECISION and change < _LAST_GAIN and ratio < 1.3
             if finished and not (trial if ratio > 0 else here).excess:
                 return "stationary"
