@@ -150,3 +150,12 @@ def test_a_descent_does_not_leap_to_a_piece_that_only_its_model_has(x0):
     )
     result = minimize(Problem(upper, lower), x0=x0, solver=Frugal(patience=0))
     assert result.xu == pytest.approx([4, 0.6], abs=1e-4)
+
+
+def test_a_descent_still_closes_in_on_a_switch_that_alone_is_feasible():
+    """After Mitsos and Barton. The follower is indifferent only where x = -exp(x)."""
+    upper = Level(lambda x, y: y[0] ** 2, [(-1, 1)], constraints=lambda x, y: [y[0] - 0.1, -y[0] - 0.1])
+    problem = Problem(upper, Level(lambda x, y: (x[0] + np.exp(x[0])) * y[0], [(-1, 1)]))
+    for seed in SEEDS:
+        result = minimize(problem, seed=seed)
+        assert result.feasible and result.xu == pytest.approx([-0.5671433], abs=1e-6)

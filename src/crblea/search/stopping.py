@@ -9,7 +9,7 @@ from crblea.search.optima import Optima
 from crblea.search.region import Region
 from crblea.search.starts.start import Start
 
-_BLIND = 6  # times the patience while no choice is feasible, or F has not been seen to vary
+_INFEASIBLE, _FLAT = 6, 3  # times the patience while no choice is feasible, and while F has not varied
 _UNANIMOUS = 2 / 3  # times the patience while every search has reached the same value
 _TURN_COST = 12  # evaluations of a usual search, over the square of the number of variables
 _SMALL = 12  # variables, below which a search gets no cheaper
@@ -93,10 +93,10 @@ class Stopping:
         """The more optima there are, the likelier a better one is, unless most searches reach the best."""
         here, optima = self._incumbent.position, self._optima
         if here.violation or not self._varies:
-            return _BLIND
+            return _INFEASIBLE if here.violation else _FLAT
         if self._oracle.has_integers:  # any point of a lattice may be a local optimum
             return 2
         rarity = len(optima.arrivals) / max(len(optima.reaching(here)), 1)
         if rarity == 1 and self._witnesses >= _WITNESSES:
             return _UNANIMOUS
-        return float(np.clip(min(optima.values, 2 * rarity), 1, 2 + len(here.x)))
+        return float(np.clip(min((1 + optima.values) / 2, 2 * rarity), 1, 2 + len(here.x)))

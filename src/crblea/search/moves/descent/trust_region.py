@@ -14,7 +14,7 @@ from crblea.search.moves.descent.curvature import Curvature
 from crblea.search.moves.descent.kkt import Plan
 from crblea.search.moves.descent.planner import Planner
 from crblea.search.moves.descent.sensitivity import Sensitivity, follow
-from crblea.search.moves.move import End, Move, Status, Watcher
+from crblea.search.moves.move import FAIR, End, Move, Status, Watcher
 from crblea.search.oracle import Oracle
 
 _MOST_RIVALS = 3
@@ -104,9 +104,9 @@ class _Descent:
             ratio = self.gain(trial) / predicted
             if here is start and trial.excess < 0.1 * here.excess:
                 ratio = max(ratio, 0.5)  # at F's own minimum, no slope tells what feasibility is worth
-            unforeseen = trial.excess - plan.excess
-            if plan.frees and unforeseen > _MISSED * max(here.excess - plan.excess, plan.length):
-                ratio = min(ratio, -1.0)  # only in the model is there a feasible point beyond the switch
+            missed = trial.excess - plan.excess > _MISSED * max(here.excess - plan.excess, plan.length)
+            if plan.frees and missed and ratio > FAIR:
+                ratio = -1.0  # it has crossed the switch, and only the model has a feasible point there
             finished = plan.length < _PRECISION and change < _LAST_GAIN and ratio < 1.3
             if finished and not (trial if ratio > 0 else here).excess:
                 return "stationary"
