@@ -59,6 +59,16 @@ def plain():
     )
 
 
+def copied(F, m=1, **options):
+    """A leader over the unit box whose follower copies xu, so that F(xl) is all there is to it."""
+    box = [(0, 1)] * m
+    return Problem(Level(lambda x, y: F(y), box, **options), Level(lambda x, y: ((y - x) ** 2).sum(), box))
+
+
+def bowl(y, centre=0.4):
+    return ((y - centre) ** 2).sum()
+
+
 def wrapped(problem, wrapper, vectorized=False):
     """The problem with `wrapper(name, objective, xu, xl)` in place of each objective."""
 

@@ -129,6 +129,34 @@ def test_it_stops_a_toll_exactly_where_a_linear_follower_would_switch(seed):
     assert_allclose([result.F, *result.xu, *result.xl], [4, 4, 1, 0], atol=1e-5)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_it_moves_to_where_an_integer_follower_gives_the_answer_it_wants(seed):
+    upper = Level(lambda x, y: (x[0] - 2.2) ** 2 + (y[0] - 1) ** 2, [(-30, 40)])
+    rounding = Level(lambda x, y: (y[0] - x[0]) ** 2, [(-30, 40)], integers=[0])
+    result = minimize(Problem(upper, rounding), solver="frugal", seed=seed)
+    assert_allclose([*result.xu, *result.xl], [1.5, 1], atol=1e-4)
+
+
+def test_a_descent_follows_constraints_that_leave_only_one_of_the_followers_ties():
+    """SMD11. The follower is indifferent on a circle, which touches the leader's constraints in a point."""
+    problem, solver = benchmark("smd11", m=5, n=5), Frugal(patience=0)
+    ends = [minimize(problem, solver=solver, seed=seed, max_evals=4000) for seed in range(100, 112)]
+    assert sum(abs(end.F - problem.optimum.F) < 1e-5 and end.feasible for end in ends) >= 8
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_answer_is_feasible_under_the_followers_true_reply(seed):
+    """The lightest chain of three springs that stretches by at most 1. The follower's bounds are generous."""
+    loads, stretches = np.array([1, 2, 3]), np.eye(3) - np.eye(3, k=-1)
+    upper = Level(lambda x, y: x.sum(), [(1, 50)] * 3, constraints=lambda x, y: y[2] - 1)
+    lower = Level(lambda x, y: x @ (stretches @ y) ** 2 / 2 - loads @ y, [(-100, 100)] * 3)
+    result = minimize(Problem(upper, lower), seed=seed, solver=Frugal(patience=1))
+    forces = np.array([6, 5, 3])
+    assert (forces / result.xu).sum() < 1 + 1e-8
+    assert_allclose(result.xl, (forces / result.xu).cumsum(), atol=2e-5)
+    assert pytest.approx(np.sqrt(forces).sum() ** 2, rel=1e-4) == result.F
+
+
 def test_a_huge_penalty_overflows_nothing():
     upper = Level(lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2, [(-2, 2)])
     lower = Level(lambda x, y: 1e300 if y[0] < 0.2 else (y[0] - x[0]) ** 2, [(-2, 2)])

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from posed import generator
+from posed import bowl, copied, generator
 
 from crblea import Level, Problem, benchmark, minimize
 from crblea.search.local import MOVES
+from crblea.search.moves.evolution import Evolution
 from crblea.search.starts import KINDS
 from crblea.solvers import Frugal
 
@@ -42,19 +43,9 @@ def replied(F, m, reply=np.copy, **options):
     return Problem(Level(lambda x, y: F(y), [(0, 1)] * m, **options), reply)
 
 
-def copied(F, m, **options):
-    """The same with a follower that is given as a function."""
-    box = [(0, 1)] * m
-    return Problem(Level(lambda x, y: F(y), box, **options), Level(lambda x, y: ((y - x) ** 2).sum(), box))
-
-
 def published(name, tolerance=1e-3, **options):
     problem = benchmark(name)
     return Need(problem.blind(), problem.optimum.F, tolerance, options)
-
-
-def bowl(y, centre=0.4):
-    return ((y - centre) ** 2).sum()
 
 
 def restoration():
@@ -241,7 +232,7 @@ NEEDS = {
     "Blocks": blocks,
     "Crossover": crossover,
 }
-PARTS = {part.__name__: part for part in (*MOVES, *KINDS)}
+PARTS = {part.__name__: part for part in (*MOVES, Evolution, *KINDS)}
 
 
 def switch_off(name, monkeypatch):

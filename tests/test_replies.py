@@ -91,6 +91,14 @@ def test_a_security_game_whose_attacker_weighs_the_targets_differently():
     assert pytest.approx(min(map(least_loss, range(4))), rel=1e-3) == result.F
 
 
+def test_a_ridge_of_several_kinks_is_followed_to_its_end():
+    rng = np.random.default_rng(2)
+    rows, best = rng.normal(size=(6, 6)), rng.uniform(-0.5, 0.5, 6)
+    leader = Level(lambda xu, xl: xl @ [30, 10, 10, 3, 1, 1], [(-1, 1)] * 6)
+    result = minimize(Problem(leader, lambda xu: abs(rows @ (xu - best))), solver=LOCAL, max_solves=400)
+    assert result.xu == pytest.approx(best, abs=1e-3)
+
+
 @pytest.mark.parametrize("beyond", [None, [50.0]])
 def test_the_optimum_on_a_cliff_is_found(beyond):
     leader = Level(lambda xu, xl: xu @ xu + xl[0], [(0, 2)] * 2)

@@ -2,19 +2,15 @@
 
 import numpy as np
 import pytest
+from posed import bowl, copied
 from pytest import approx
 
 from crblea import Level, Problem, benchmark, minimize
 from crblea.search import watch
+from crblea.search.starts.sampled import Corner
 from crblea.solvers import Frugal
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def copied(F, m=1, **options):
-    """A leader over the unit box whose follower copies xu, so that F(xl) is all there is to it."""
-    box = [(0, 1)] * m
-    return Problem(Level(lambda x, y: F(y), box, **options), Level(lambda x, y: ((y - x) ** 2).sum(), box))
 
 
 def well(y, centre, width):
@@ -43,17 +39,58 @@ def test_a_local_search_stays_in_the_basin_of_the_users_start():
     assert minimize(problem, x0=[0.17]).xu == approx([1])
 
 
-def bowl(y):
-    return ((y - 0.4) ** 2).sum()
+def test_a_narrow_optimum_in_a_corner_is_found():
+    problem = copied(lambda y: bowl(y) + well(abs(y[:1] - y[1:]), 1, 0.003), 2)
+    assert sorted(minimize(problem).xu) == approx([0, 1], abs=1e-3)
+
+
+def test_a_feasible_island_at_the_leaders_own_minimum_is_found():
+    def outside(x, y):
+        return x.sum() - 0.9 if abs(x - 0.77).max() > 1e-3 else -1.0
+
+    assert minimize(copied(lambda y: ((y - 0.77) ** 2).sum(), 2, constraints=outside), x0=[0.1, 0.1]).F < 1e-8
+
+
+def test_a_basin_far_from_the_first_is_found():
+    problem = copied(lambda y: np.interp(y[0], [0, 0.55, 0.58, 0.85, 0.9, 1], [0, 0.1, -1, -1, 1, 0.9]))
+    assert minimize(problem, x0=[0.0]).F < -0.99
+
+
+def test_a_basin_beside_the_first_is_found():
+    def F(y):
+        return bowl(y) - 0.2 * np.isclose(np.linalg.norm(y - 0.4), 0.12, atol=0.07) * (y.min() < 0.39)
+
+    assert minimize(copied(F, 3), x0=[0.4] * 3).F < -0.1
+
+
+def test_an_optimum_that_differs_in_one_variable_is_found():
+    def F(y):
+        return bowl(y) + 3 * well(y.max(), 1, 0.01) * (abs(y - 0.4).min() < 1e-3)
+
+    assert minimize(copied(F, 4), solver=Frugal(patience=8)).F < -1
 
 
 def test_a_descent_to_a_far_worse_optimum_is_abandoned(monkeypatch):
     problem = copied(lambda y: min(50 * bowl(y) - 1, ((y - 0.8) ** 4).sum()), 2)
     result = minimize(problem, x0=[0.4, 0.4])
     assert approx(-1) == result.F
+    assert result.total_evals < 3000
     monkeypatch.setattr(watch, "_OPTIMISM", np.inf)
     monkeypatch.setattr(watch, "_PERSISTENCE", np.inf)
     assert result.total_evals < 0.8 * minimize(problem, x0=[0.4, 0.4]).total_evals
+
+
+def test_a_corner_is_a_start_only_once(monkeypatch):
+    starts, propose = [], Corner.propose
+
+    def recorded(self):
+        proposal = yield from propose(self)
+        starts.append(proposal and proposal.position.x[0])
+        return proposal
+
+    monkeypatch.setattr(Corner, "propose", recorded)
+    minimize(copied(bowl), solver=Frugal(patience=40))
+    assert sorted(starts[:2]) == [0, 1] and set(starts[2:]) == {None}
 
 
 def test_a_valley_of_equal_replies_counts_as_one_minimum():

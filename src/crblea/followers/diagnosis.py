@@ -7,17 +7,18 @@ import numpy as np
 from crblea.followers.follower import Follower
 from crblea.followers.ill_conditioned import IllConditioned
 from crblea.followers.kinked import Kinked
-from crblea.followers.method import FINE, Task
+from crblea.followers.method import COARSE, FINE, Task
 from crblea.numerics import Array
 from crblea.numerics.kinks import Kinks
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.searches import Search
-from crblea.numerics.sqp import Minimum
+from crblea.numerics.sqp import Minimum, newton_step
 from crblea.numerics.valley import down_smooth_valley
 
 _NARROW = 1e4  # the ratio of curvatures from which forward differences may mislead
 _SHORT = 3e-5  # of the box: an error in xl that the leader's descent cannot bear
 _AGREEMENT = 0.1  # of that error, within which two searches have found the same point
+_SHARP = FINE / 1000
 _MOST_MEASURED = 60  # variables; a Hessian takes half their square in evaluations
 
 
@@ -46,6 +47,15 @@ def diagnosed(follower: Follower, xu: Array, found: Minimum) -> Search[Minimum]:
         return found
     follower.method = Kinked()
     return oblique
+
+
+def sharpened(follower: Follower, xu: Array, rough: Minimum) -> Search[Minimum]:
+    """The minimum near a known one, with more digits than the follower's method gives as a rule."""
+    if not (follower.method.differentiable and 0 < len(follower.free) <= _MOST_MEASURED):
+        return (yield from follower.descend(xu, rough.x, _SHARP, rough.hessian))
+    landscape = follower.landscape(xu)
+    point = yield from newton_step(landscape, (yield from landscape.at(rough.x)), COARSE)
+    return Minimum(point, point.objective, rough.hessian)
 
 
 def _may_be_narrow(found: Minimum) -> bool:

@@ -102,6 +102,17 @@ def sqp(
     return Minimum(point, point.objective, curvature.hessian, stuck=True)
 
 
+def newton_step(landscape: Landscape, point: Point, radius: float) -> Search[Point]:
+    """From near a minimum, by measured Hessians. Their stencil gives slopes some digits more than usual."""
+    slopes, hessians = yield from landscape.curvatures(point, len(landscape.free))
+    step = Step(np.zeros(len(landscape.free)), 0 * point.constraints)
+    for _ in range(2):  # the first only finds the multipliers
+        hessian = np.tensordot(np.r_[1, step.multipliers], hessians, 1)
+        objective = Quadratic(slopes[0], definite(hessian, _NO_SLOPE * abs(hessian).max() + _TINY))
+        step = _Model(objective, slopes[1:], point.x[landscape.free], radius).step(point.constraints)
+    return (yield from landscape.at(landscape.moved(point.x, step.x)))
+
+
 def reached(known: Sequence[Minimum], point: Point) -> Minimum | None:
     """The known minimum in which a search at this point is about to end."""
     close = (each for each in known if abs(each.x - point.x).max() < _SAME)

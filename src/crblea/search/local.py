@@ -23,8 +23,8 @@ from crblea.search.screening import Screening
 from crblea.search.watch import Watch
 
 WIDE, NARROW = 0.2, 0.02  # first steps from a start of ours, and from one that is already good
-# In the order in which they are tried.
-MOVES = Restoration, NoisyDescent, Minimax, Cells, Surrogate, Descent, Bundle, Compass, Cusp, Evolution
+# In the order in which they are tried. `Evolution` takes what they leave.
+MOVES = Restoration, NoisyDescent, Minimax, Cells, Surrogate, Descent, Bundle, Compass, Cusp
 
 
 class Proposal(NamedTuple):
@@ -36,7 +36,7 @@ class Proposal(NamedTuple):
 
 def moves(oracle: Oracle, screening: Screening, descent: bool) -> list[Move]:
     """Without `descent`, those that need no model of slopes."""
-    kinds = MOVES[:-1] if descent else (Restoration, NoisyDescent, Cells)
+    kinds = MOVES if descent else (Restoration, NoisyDescent, Cells)
     return [*(kind(oracle) for kind in kinds), Evolution(oracle, screening, alone=not descent)]
 
 

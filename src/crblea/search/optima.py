@@ -40,9 +40,8 @@ class Optima(list[End]):
 
     def contends(self, here: Position, best: Position) -> bool:
         """Whether it lies so close behind that a kink or a jump may hide a way to the lead."""
-        return not self._oracle.follows_derivatives and not beats(
-            best, here, _CLOSE * self._oracle.archive.spread
-        )
+        oracle = self._oracle
+        return not (oracle.follows_derivatives or beats(best, here, _CLOSE * oracle.archive.spread))
 
     def reaching(self, best: Position) -> list[End]:
         """The arrivals at the value of this position; under noise, at its place."""
@@ -70,8 +69,8 @@ class Optima(list[End]):
         oracle, m = self._oracle, len(here.x)
         if oracle.structure.noisy:
             return next((end for end in self if end.holds(here.x)), None)
-        aimed = np.clip(0.1 * abs(target - here.z).max(), *_AIMED)
-        near = aimed if oracle.follows_derivatives else _ATTRACTION
+        step = abs(target - here.z).max()
+        near = np.clip(0.1 * step, *_AIMED) if oracle.follows_derivatives else _ATTRACTION
         compared = slice(m if oracle.exact else None)  # a local follower may answer one xu in two ways
         minima = (end for end in self if end.status != "stuck" and end.standing <= here.standing)
         close = (end for end in minima if abs(end.position.z - target)[compared].max() < near)

@@ -52,13 +52,9 @@ class Stopping:
             return self._turns >= self._patience * rounds or self._run.share_spent > _RESTARTS_SHARE
         here, rounds = self._incumbent.position, self._patience * self._ruggedness
         dear = self._run.evaluator.spent - self._since >= rounds * _TURN_COST * max(len(here.z), _SMALL) ** 2
-        if self._oracle.follows_derivatives or not self._oracle.exact:
-            return (
-                self._exhausted
-                or dear
-                or self._turns >= rounds * (2 + min(len(here.x), _SEEN_AT_ONCE) ** 0.5)
-            )
-        return self._exhausted or self._turns >= rounds * (2 + len(here.x) ** 0.5)
+        searched = self._oracle.follows_derivatives or not self._oracle.exact  # a visit is many evaluations
+        m = min(len(here.x), _SEEN_AT_ONCE) if searched else len(here.x)
+        return self._exhausted or (searched and dear) or self._turns >= rounds * (2 + m**0.5)
 
     @property
     def met(self) -> bool:

@@ -3,6 +3,7 @@
 from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit
 from crblea.followers.position import beats
 from crblea.numerics.searches import Search
+from crblea.search.clearance import cleared
 from crblea.search.local import LocalSearch
 from crblea.search.moves.move import End
 from crblea.search.noise import Stage, detect_noise
@@ -60,7 +61,11 @@ class Verification:
             yield from self.verify([(yield from self._anew(end))])
             return False
         modelled = oracle.exact and not oracle.given
-        if not self._audits or not (modelled or (len(incumbent.minima) > 2 and oracle.follower.multimodal)):
+        doubted = self._audits and (modelled or (len(incumbent.minima) > 2 and oracle.follower.multimodal))
+        if (inside := (yield from cleared(oracle, end.position))) is not end.position:
+            incumbent.replace(inside)
+            end, doubted = End(inside, "converged"), True
+        if not doubted:
             return True
         verdict, self.best = (yield from audit(oracle.leader, end.position, THOROUGH, incumbent.minima)), None
         self._accept(end, verdict, thorough=True)

@@ -160,7 +160,7 @@ class Response:
             adjoint = -np.linalg.solve(self._convex[:, m:], (self.gradient + hessian @ move + forces)[m:])
         of_lower = np.zeros(len(lower))
         of_lower[near] = of_near
-        vanished = duals + change @ x < _NEGLIGIBLE * duals
+        vanished = (duals > 0) & (duals + change @ x < _NEGLIGIBLE * duals)
         return Plan(
             step=move,
             length=float(abs(move / radii).max() * radius),

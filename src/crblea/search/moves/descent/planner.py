@@ -13,6 +13,8 @@ _LEAST_CURVATURE = 1e-5  # relative to the gradient of F, for linear leaders
 _LEAST_SLOPE, _INFEASIBLE_SLOPE = 1e-9, 1e-3  # stand in for the gradient at F's own minimum
 _TO_BOUNDARY = 0.99  # the share of the way to a bound that a step may go, once a function has failed on one
 _MARGIN = 1e-10  # how far inside a constraint a correction aims
+_DEAR = 30  # times the slope of F: a price that may be owed to the error of differences
+_ROOM = 1e-3  # of a step's length: what that error may take from the room between constraints
 _NOISE = 1e-7  # a correction that small only makes up for the follower's inexact answer
 
 
@@ -83,4 +85,13 @@ class Planner:
         return float(np.linalg.norm(self.model.gradient)) or _LEAST_SLOPE
 
     def _best(self, upper: Array) -> Plan | None:
-        return self.model.best_step(self.hessian, self.radius, self._penalty, upper, self._reach)
+        """Constraints that leave no room between them have no finite prices, so those are given a little."""
+
+        def within(values: Array) -> Plan | None:
+            return self.model.best_step(self.hessian, self.radius, self._penalty, values, self._reach)
+
+        plan = within(upper)
+        if not plan or plan.excess > _NOISE or plan.price < _DEAR * self._slope:
+            return plan
+        loose = within(upper - _ROOM * max(plan.length, _ROOM))
+        return loose if loose and loose.price < plan.price / 10 else plan

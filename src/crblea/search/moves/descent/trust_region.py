@@ -12,6 +12,7 @@ from crblea.numerics.sqp import Minimum
 from crblea.search.joint import restored
 from crblea.search.moves.descent.curvature import Curvature
 from crblea.search.moves.descent.kkt import Plan
+from crblea.search.moves.descent.nudge import nudged
 from crblea.search.moves.descent.planner import Planner
 from crblea.search.moves.descent.sensitivity import Sensitivity, follow
 from crblea.search.moves.move import FAIR, End, Move, Status, Watcher
@@ -70,7 +71,10 @@ def descend(
     if status == "stationary":
         learnt.curvature = sensitivity.last
         learnt.hessian = planner.hessian if planner.model.m > _MANY else None
-    return End(descent.best, status)
+    ends = [descent.best]
+    if status != "abandoned" and (descent.best.violation or descent.here.F < descent.best.F):
+        ends.append((yield from nudged(leader, descent.here)))
+    return End(min(ends, key=lambda each: each.standing), status)
 
 
 class _Descent:
