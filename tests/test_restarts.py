@@ -93,6 +93,14 @@ def test_a_corner_is_a_start_only_once(monkeypatch):
     assert sorted(starts[:2]) == [0, 1] and set(starts[2:]) == {None}
 
 
+@pytest.mark.parametrize("seed", range(100, 103))
+def test_a_reply_from_another_end_overturns_an_answer_that_its_audit_let_stand(seed):
+    """The follower's best is always 0.8, in a well that is too narrow to be found at the leader's best."""
+    upper = Level(lambda x, y: x[0] + y[0], [(0, 1)])
+    lower = Level(lambda x, y: min(bowl(y, 0.2), bowl(y, 0.8) / (1e-8 + x[0] ** 8) - 1), [(0, 1)])
+    assert approx(0.8, abs=1e-4) == minimize(Problem(upper, lower), x0=[0], seed=seed).F
+
+
 def test_a_valley_of_equal_replies_counts_as_one_minimum():
     leader = Level(lambda x, y: (x[0] - 1) ** 2 + y.sum() ** 2, [(-2, 2)])
     result = minimize(Problem(leader, Level(lambda x, y: np.cosh(y.sum() - x[0]), [(-2, 2)] * 4)))

@@ -3,6 +3,7 @@
 from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit
 from crblea.followers.position import beats
 from crblea.numerics.searches import Search
+from crblea.numerics.sqp import Minimum
 from crblea.search.clearance import cleared
 from crblea.search.local import LocalSearch
 from crblea.search.moves.move import End
@@ -37,6 +38,7 @@ class Verification:
                 yield from self._race(end)
             elif self.best and not beats(end.position, self.best.position, _EQUAL):
                 self.optima.add((yield from self._finished_if_close(end)))
+                ends += yield from self._cross_examined(self.best, end)
             elif self.run.visits >= self._next_repeat and (yield from self._proves_noisy(end, "end")):
                 ends = [(yield from self._anew(end))]
             else:
@@ -65,15 +67,30 @@ class Verification:
         if (inside := (yield from cleared(oracle, end.position))) is not end.position:
             incumbent.replace(inside)
             end, doubted = End(inside, "converged"), True
-        if not doubted:
-            return True
-        verdict, self.best = (yield from audit(oracle.leader, end.position, THOROUGH, incumbent.minima)), None
-        self._accept(end, verdict, thorough=True)
-        if verdict.moved:
+        if doubted and (overturned := (yield from self._reopened(end, incumbent.minima))):
             self.objections += 1
-            self.optima.forget()
-            yield from self.verify([(yield from self.local.again(end._replace(position=verdict.position)))])
-        return not verdict.moved
+            yield from self.verify(overturned)
+            return False
+        return True
+
+    def _reopened(self, best: End, known: list[Minimum]) -> Search[list[End]]:
+        """Audit the best once more. If that moves its follower, returns the end to which that leads."""
+        verdict, self.best = (yield from audit(self.oracle.leader, best.position, THOROUGH, known)), None
+        self._accept(best, verdict, thorough=True)
+        if not verdict.moved:
+            return []
+        self.optima.forget()
+        return [(yield from self.local.again(best._replace(position=verdict.position)))]
+
+    def _cross_examined(self, best: End, other: End) -> Search[list[End]]:
+        """An end may be worse only because its follower has found the minimum that the best one's missed."""
+        follower, own, theirs = self.oracle.follower, best.position.answer, other.position.answer
+        if self.oracle.exact or not (self._audits and follower.differ(own, theirs)):
+            return []
+        point = yield from follower.landscape(best.x).at(theirs.x)
+        if point.violation or not follower.prefers(rival := Minimum(point, point.objective), own):
+            return []
+        return (yield from self._reopened(best, [rival]))
 
     def _contest(self, end: End) -> Search[list[End]]:
         """Audit an end, and finish it if it stands. If not, returns the end that its correction leads to."""
