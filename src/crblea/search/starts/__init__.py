@@ -14,10 +14,10 @@ from crblea.search.starts.start import Start
 KINDS = (
     CuttingPlanes,
     ExpectedGain,
+    Unconstrained,
     Unexplored,
     HighPoint,
     OtherAnswer,
-    Unconstrained,
     Funnel,
     Hop,
     Corner,

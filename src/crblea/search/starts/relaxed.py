@@ -66,6 +66,8 @@ class OtherAnswer(_Relaxed):
 class Unconstrained(_Relaxed):
     """Where the leader would go without its constraints: that crosses gaps between feasible regions."""
 
+    granted = 4  # it has one turn for each incumbent, which must not wait for all other starts
+
     def applies(self) -> bool:
         held_back = bool((self.incumbent.position.upper.constraints > -_ACTIVE).any())
         return super().applies() and self.untried and held_back
