@@ -18,7 +18,7 @@ from crblea.numerics.valley import down_smooth_valley
 _NARROW = 1e4  # the ratio of curvatures from which forward differences may mislead
 _SHORT = 3e-5  # of the box: an error in xl that the leader's descent cannot bear
 _AGREEMENT = 0.1  # of that error, within which two searches have found the same point
-_SHARP = FINE / 1000
+_SHARP = FINE / 1000  # a precision that shows the error of a usual answer
 _MOST_MEASURED = 60  # variables; a Hessian takes half their square in evaluations
 
 

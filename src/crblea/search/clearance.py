@@ -13,11 +13,12 @@ from crblea.followers.method import FINE
 from crblea.followers.position import Leader, Position
 from crblea.numerics import Array
 from crblea.numerics.searches import Search
+from crblea.search.archive import Archive
 from crblea.search.oracle import Oracle
 
 _OFF = 10 * FINE  # more than a reply is off by
 _AMPLE = 100  # times a constraint's error: the slack of a visit that shows the way inside
-_TRIES = 3
+_NEAREST, _TRIES = 10, 3  # of such visits, and of the steps toward them
 
 
 def cleared(oracle: Oracle, here: Position) -> Search[Position]:
@@ -32,20 +33,21 @@ def cleared(oracle: Oracle, here: Position) -> Search[Position]:
     truer = yield from sharp(here.x)
     if not (truer.upper.violation and truer.answered):
         return here
-    errors = abs(truer.upper.constraints - here.upper.constraints)
-    close = (errors > 0) & (truer.upper.constraints > -_AMPLE * errors)
-    visits = (oracle.archive.positions[row] for row in oracle.archive.nearest(here.x, len(oracle.archive)))
-    inside = [
-        each
-        for each in visits
-        if not each.violation and (each.upper.constraints < -_AMPLE * errors)[close].all()
-    ]
-    for each in inside[:_TRIES]:
-        share = (2 * errors[close] / -each.upper.constraints[close]).max(initial=0)
-        there = yield from sharp(leader.box.snap(here.x + share * (each.x - here.x)))
-        if not there.violation:
+    for step in _steps_inside(oracle.archive, here, truer)[:_TRIES]:
+        if not (there := (yield from sharp(leader.box.snap(here.x + step)))).violation:
             return there
     return here
+
+
+def _steps_inside(archive: Archive, here: Position, truer: Position) -> list[Array]:
+    """Toward near visits that have room, by twice the constraints' error. The shortest come first."""
+    errors, steps = abs(truer.upper.constraints - here.upper.constraints), []
+    close = (errors > 0) & (truer.upper.constraints > -_AMPLE * errors)
+    for each in (archive.positions[row] for row in archive.nearest(here.x, len(archive))):
+        slacks = -each.upper.constraints[close]
+        if not each.violation and (slacks > _AMPLE * errors[close]).all():
+            steps.append((2 * errors[close] / slacks).max(initial=0) * (each.x - here.x))
+    return sorted(steps[:_NEAREST], key=lambda step: abs(step).max())
 
 
 def _is_sensitive(leader: Leader, here: Position) -> Search[bool]:
