@@ -152,6 +152,12 @@ def test_a_descent_stops_where_the_follower_would_jump_to_a_rival():
     assert posed.evaluator.spent < 300
 
 
+def test_an_end_just_outside_a_constraint_is_mended_within_the_followers_tie():
+    leader = Level(lambda x, y: (x[0] - 0.5) ** 2, [(0, 1)], constraints=lambda x, y: x[0] + 3e-6 - y[0])
+    end = Posed(Problem(leader, Level(lambda x, y: (y[0] - x[0]) ** 2, [(0, 1)]))).descent(0.5)
+    assert [*end.x, *end.answer.x] == approx([0.5, 0.5], abs=1e-5)
+
+
 def test_a_weak_preference_of_the_follower_is_not_taken_for_indifference():
     leader = Level(lambda x, y: (x[0] - 0.2) ** 2 + (y[1] - 0.8) ** 2, [(0, 1)])
     follower = Level(lambda x, y: (y[0] - 0.5) ** 2 + 1e-4 * (y[1] - x[0]) ** 2, [(0, 1)] * 2)

@@ -138,11 +138,13 @@ def test_it_moves_to_where_an_integer_follower_gives_the_answer_it_wants(seed):
 
 
 def test_a_descent_follows_constraints_that_leave_only_one_of_the_followers_ties():
-    """SMD11. The follower is indifferent on a circle, which touches the leader's constraints in a point."""
+    """SMD11. The follower is indifferent on a circle, which touches the leader's constraints in a point.
+
+    Four descents in five get there. One in three does if its steps get no room.
+    """
     problem, solver = benchmark("smd11", m=5, n=5), Frugal(patience=0)
-    ends = [minimize(problem, solver=solver, seed=seed, max_evals=4000) for seed in range(100, 112)]
-    assert sum(end.feasible for end in ends) >= 11
-    assert sum(abs(end.F - problem.optimum.F) < 1e-5 for end in ends) >= 8
+    ends = [minimize(problem, solver=solver, seed=seed, max_evals=4000) for seed in range(100, 116)]
+    assert sum(abs(end.F - problem.optimum.F) < 1e-6 and end.feasible for end in ends) >= 9
 
 
 @pytest.mark.parametrize("seed", SEEDS)
