@@ -14,7 +14,7 @@ _PASSES = 3  # since one implied bound may imply another
 _NODES = 1000  # of branch and bound; a limit on time would make seeded runs differ
 
 
-class Linear:
+class LinearRows:
     """`matrix @ x <= limits` in the user's units, of which the last `equalities` rows must be equal.
 
     `bounds` are the level's own, or those that the rows imply where these are far tighter.
@@ -70,7 +70,7 @@ def nearest_within(rows: Array, limits: Array, steps: Array, target: Array) -> A
     A variable with a step lies at the middle of a cell. The unknowns are u in steps, the distance in each
     variable and the largest of those. Minimising their mean plus the largest is a mixed-integer LP.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from crblea.numerics.highs import Program, solve  # SciPy takes long to load
 
     size, whole = len(target), steps > 0
     stretch, start = np.where(whole, steps, 1), steps / 2
@@ -85,11 +85,8 @@ def nearest_within(rows: Array, limits: Array, steps: Array, target: Array) -> A
         ]
     )
     most = np.r_[(limits - rows @ start) / norms, target - start, start - target, np.zeros(size)]
-    found = milp(
-        np.r_[np.zeros(size), np.full(size, 1 / size), 1],
-        constraints=LinearConstraint(matrix, ub=most),
-        integrality=np.r_[whole, np.zeros(size + 1)],
-        bounds=Bounds(0, np.r_[np.round(1 / stretch) - whole, np.full(size + 1, np.inf)]),
-        options={"node_limit": _NODES},
-    )
-    return None if found.x is None else start + stretch * found.x[:size]
+    costs = np.r_[np.zeros(size), np.full(size, 1 / size), 1]
+    high = np.r_[np.round(1 / stretch) - whole, np.full(size + 1, np.inf)]
+    program = Program(costs, matrix, -np.inf, most, 0, high, np.r_[whole, np.zeros(size + 1)])
+    found = solve(program, mip_max_nodes=_NODES)
+    return None if found is None else start + stretch * found.x[:size]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crblea.evaluation.calls import Outputs
-from crblea.evaluation.linear import ROUNDING, SMALL, Linear
+from crblea.evaluation.linear import ROUNDING, SMALL, LinearRows
 from crblea.numerics.searches import Values
 from crblea.problem import Array, Level
 
@@ -21,7 +21,7 @@ class Scale:
 
     def __init__(self, level: Level, tolerance: float, exact: bool) -> None:
         self.unit = -1.0 if level.maximize else 1.0
-        self._linear = Linear(level, tolerance)
+        self._linear = LinearRows(level, tolerance)
         self.equalities = self._linear.equalities
         self._tolerance = tolerance
         self._rounding = 0.0 if exact else ROUNDING

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crblea.evaluation.linear import ROUNDING, Linear, nearest_within
+from crblea.evaluation.linear import ROUNDING, LinearRows, nearest_within
 from crblea.problem import Array, Level
 
 _GROWTH = 10  # of the steps beyond a core: three decades then take about as much room as the core itself
@@ -25,14 +25,14 @@ class Box:
     def __init__(self, levels: Level | Sequence[Level], own_units: bool, tolerance: float = 1e-6) -> None:
         levels = [levels] if isinstance(levels, Level) else levels
         owners = np.concatenate([np.full(len(level.bounds), at) for at, level in enumerate(levels)])
-        self._linear = [(Linear(level, tolerance), owners == at) for at, level in enumerate(levels)]
+        self._linear = [(LinearRows(level, tolerance), owners == at) for at, level in enumerate(levels)]
         bounds = np.vstack([linear.bounds for linear, _ in self._linear])
         self.integer = np.concatenate(
             [np.isin(range(len(each.bounds)), each.integers or ()) for each in levels]
         )
         bounds[self.integer, 0] = np.ceil(bounds[self.integer, 0] - ROUNDING)
         bounds[self.integer, 1] = np.floor(bounds[self.integer, 1] + ROUNDING)
-        self.least, self.most = bounds.T.copy()
+        self.least, self.most = bounds.T + 0.0  # which turns -0 into 0
         self._span = self.most - self.least + self.integer
         self._free = self.most > self.least
         self._own_units = own_units and self._free.all() and not self.integer.any()

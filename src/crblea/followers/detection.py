@@ -6,7 +6,7 @@ import numpy as np
 
 from crblea.evaluation.units import Box
 from crblea.followers.follower import Follower
-from crblea.followers.linear import ConvexQuadratic, Linear, MixedInteger
+from crblea.followers.linear import ConvexQuadratic, LinearProgram, MixedInteger
 from crblea.followers.method import Misfit
 from crblea.followers.model import Model, across
 from crblea.followers.ties import Ties
@@ -43,7 +43,7 @@ def detect(
     follower.method = kind(model, equalities, ties)
 
 
-def _fit(model: Model, xu: Array, upper: Box | None, budget: float) -> Search[type[Linear]]:
+def _fit(model: Model, xu: Array, upper: Box | None, budget: float) -> Search[type[LinearProgram]]:
     """Fit the simplest model that holds. Raises `Misfit` if none does, or none can be afforded."""
     n, whole = model.box.size, model.box.steps.any()
     bend = yield from _bend(model, xu)
@@ -51,7 +51,7 @@ def _fit(model: Model, xu: Array, upper: Box | None, budget: float) -> Search[ty
         raise Misfit
     if not bend:
         yield from model.fit(xu)
-        return MixedInteger if whole else Linear
+        return MixedInteger if whole else LinearProgram
     if upper is not None:
         elsewhere = yield from _bend(model, across(xu, upper, model.rng))
         if not model.agrees(np.array(elsewhere - bend))[0]:

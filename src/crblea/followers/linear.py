@@ -23,7 +23,7 @@ _REMEMBERED = 1000  # answers; the leader's searches often come back to an xu
 _SCATTERED, _CORNERS = 8, 32  # points at which an audit tests the model
 
 
-class Linear(Method):
+class LinearProgram(Method):
     """Raises `Misfit` once a value contradicts the model.
 
     Args:
@@ -92,13 +92,18 @@ class Linear(Method):
             point = yield from self._confirmed(task, expansion, x)
             if point.violation and x is not found.x:
                 point = yield from self._confirmed(task, expansion, found.x)
-            if not 0 < point.violation < _TIE:
+            if not 0 < point.violation < _TIE + self.model.rounding.max():
                 return Minimum(point, point.objective, hessian, stuck=not found.proved)
+            # The offsets come from far away, where wide bounds make the values and their rounding large.
+            misses = point.columns - expansion(point.x[None])[0]
+            expansion = expansion._replace(offsets=expansion.offsets + misses)
         nearest = least_violating(self.feasible_set(expansion))
         point = yield from self._confirmed(task, expansion, self.model.origin if nearest is None else nearest)
         if point.violation > _TIE:
             return Minimum(point, point.objective, hessian)
-        return (yield from Smooth().answer(task._replace(start=point)))  # next to no room is left
+        # Next to no room is left. Among whole values, a local search proves nothing.
+        local = yield from Smooth().answer(task._replace(start=point))
+        return local._replace(stuck=local.stuck or bool(task.box.steps.any()))
 
     def _confirmed(self, task: Task, expansion: Expansion, xl: Array) -> Search[Point]:
         point = yield from task.landscape.at(task.box.snap(xl))
@@ -108,9 +113,9 @@ class Linear(Method):
         return point
 
 
-class MixedInteger(Linear):
+class MixedInteger(LinearProgram):
     kind = "mixed-integer linear"
 
 
-class ConvexQuadratic(Linear):
+class ConvexQuadratic(LinearProgram):
     kind = "quadratic"

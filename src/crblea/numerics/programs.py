@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from crblea.numerics import Array
+from crblea.numerics.highs import TIGHTEST, Program, solve
 from crblea.numerics.quadratic import Quadratic
 
-_TOLERANCE = 1e-10  # the tightest that HiGHS takes
-_LP_OPTIONS = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
-_MAGNIFIED = 2.0**13  # `milp` has fixed tolerances of 1e-6, which rows and costs this much larger tighten
+_LP_OPTIONS = {"primal_feasibility_tolerance": TIGHTEST, "dual_feasibility_tolerance": TIGHTEST}
+# A big M of 1e8 turns the usual tolerance of a whole value, 1e-6, into a flow of 100.
+_MIP_OPTIONS = {"mip_feasibility_tolerance": TIGHTEST, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+_MAGNIFIED = 2.0**13  # some tolerances of branch and bound are fixed, and costs this much larger tighten them
 _MOST_NODES = 20_000  # of branch and bound; a limit on time would make seeded runs differ
 _PROXIMITY = 1e-6  # the curvature lent to flat directions, as a share of the objective's size
 _PROXIMAL_STEPS = 20
@@ -56,7 +57,7 @@ class Polyhedron(NamedTuple):
         axes = np.eye(len(free))[:, free]
         if not (free.any() and self.equal.any()):
             return axes
-        return axes @ null_space(self.rows[self.equal][:, free], rcond=_TOLERANCE)
+        return axes @ null_space(self.rows[self.equal][:, free], rcond=TIGHTEST)
 
 
 class Curvature(NamedTuple):
@@ -108,35 +109,30 @@ def least_violating(within: Polyhedron, soft: Array | bool = True) -> Array | No
 def _linear(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
     """By complementary slackness, every minimum keeps the rows and bounds that have a multiplier."""
     rows, limits, equal, low, high, _ = within
-    sides = rows[~equal], limits[~equal], rows[equal], limits[equal]
-    found = linprog(costs, *sides, np.c_[low, high], method="highs-ds", options=_LP_OPTIONS)
-    if not found.success:
+    found = solve(Program(costs, rows, np.where(equal, limits, -np.inf), limits, low, high), **_LP_OPTIONS)
+    if found is None:
         return None
-    x, held = found.x.clip(low, high), equal.copy()
-    held[~equal] = abs(found.ineqlin.marginals) * abs(sides[0]).max(axis=1, initial=0) > tie
-    fixed = abs(found.lower.marginals + found.upper.marginals) > tie
-    return Optimum(x, within._replace(equal=held).holding(x, fixed))
+    x, held = found.x.clip(low, high), abs(found.row_multipliers) * abs(rows).max(axis=1, initial=0) > tie
+    return Optimum(x, within._replace(equal=equal | held).holding(x, abs(found.bound_multipliers) > tie))
 
 
 def _mixed(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
     """Branch and bound counts in steps from `low`. An LP then gives the other variables all their digits."""
     rows, limits, equal, low, high, steps = within
     whole = steps > 0
-    stretch, room = np.where(whole, steps, 1), _MAGNIFIED * (limits - rows @ low)
-    spans = (high - low) / stretch
-    found = milp(
-        _MAGNIFIED * costs * stretch,
-        constraints=LinearConstraint(_MAGNIFIED * rows * stretch, np.where(equal, room, -np.inf), room),
-        integrality=whole,
-        bounds=Bounds(0, np.where(whole, spans.round(), spans)),
-        options={"mip_rel_gap": 0, "node_limit": _MOST_NODES},
-    )
-    if found.x is None:
+    stretch = np.where(whole, steps, 1)
+    spans = np.where(whole, ((high - low) / stretch).round(), high - low)
+    # In a row of large entries, rounding alone would exceed the tolerance.
+    sizes = abs(rows * stretch).max(axis=1, initial=1)
+    rows, room = rows * stretch / sizes[:, None], (limits - rows @ low) / sizes
+    least = np.where(equal, room, -np.inf)
+    program = Program(_MAGNIFIED * costs * stretch, rows, least, room, 0, spans, whole)
+    if (found := solve(program, **_MIP_OPTIONS, mip_max_nodes=_MOST_NODES)) is None:
         return None
     x = (low + stretch * np.where(whole, found.x.round(), found.x)).clip(low, high)
     rest = None if whole.all() else _linear(within.holding(x, whole), costs, 0.0)
     x = x if rest is None else rest.x
-    return Optimum(x, within.cut(costs[None], np.array([costs @ x + tie])), proved=found.success)
+    return Optimum(x, within.cut(costs[None], np.array([costs @ x + tie])), found.proved)
 
 
 def _quadratic(within: Polyhedron, costs: Array, curvature: Curvature, tie: float) -> Optimum | None:
@@ -144,8 +140,8 @@ def _quadratic(within: Polyhedron, costs: Array, curvature: Curvature, tie: floa
     rows, limits, equal, low, high, _ = within
     x, basis, axes = (low + high) / 2, within.directions(), np.eye(len(low))
     if equal.any():
-        x += np.linalg.lstsq(rows[equal], limits[equal] - rows[equal] @ x, rcond=_TOLERANCE)[0]
-    if not basis.size or abs(rows[equal] @ x - limits[equal]).max(initial=0) > _TOLERANCE:
+        x += np.linalg.lstsq(rows[equal], limits[equal] - rows[equal] @ x, rcond=TIGHTEST)[0]
+    if not basis.size or abs(rows[equal] @ x - limits[equal]).max(initial=0) > TIGHTEST:
         return None
     sides, ends = np.vstack([rows[~equal], axes, -axes]), np.r_[limits[~equal], high, -low]
     reduced = sides @ basis

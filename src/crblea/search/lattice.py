@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from crblea.evaluation.units import Box
 from crblea.numerics import Array
+from crblea.numerics.highs import Program, solve
 from crblea.search.region import ROUNDING, Region
 
 Score = Callable[[Array], Array]
@@ -73,14 +73,9 @@ class Lattice:
         sizes = abs(rows * self.steps).max(axis=1).clip(min=ROUNDING)
         room = (np.r_[limits, self._limits] - rows @ corner) / sizes
         room[: len(slopes)] -= _CLEARLY
-        found = milp(
-            (slopes * self.steps).mean(axis=0),
-            constraints=LinearConstraint(rows * self.steps / sizes[:, None], ub=room),
-            integrality=1,
-            bounds=Bounds(0, np.round(1 / self.steps) - 1),
-            options={"node_limit": _NODES, "mip_rel_gap": np.inf},
-        )
-        if found.x is None:
+        costs, most = (slopes * self.steps).mean(axis=0), np.round(1 / self.steps) - 1
+        program = Program(costs, rows * self.steps / sizes[:, None], -np.inf, room, 0, most, whole=True)
+        if (found := solve(program, mip_max_nodes=_NODES, mip_rel_gap=np.inf)) is None:
             return np.empty((0, len(corner)))
         return corner + found.x[None].round() * self.steps
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from crblea.followers.given import Given
-from crblea.followers.linear import ConvexQuadratic, Linear
+from crblea.followers.linear import ConvexQuadratic, LinearProgram
 from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.numerics import Array
@@ -61,7 +61,7 @@ class Oracle:
         method, boxes = self.follower.method, (self.leader.box, self.follower.box)
         if not method.is_global:
             return method.differentiable
-        if not isinstance(method, Linear) or any(box.steps.any() for box in boxes):
+        if not isinstance(method, LinearProgram) or any(box.steps.any() for box in boxes):
             return False
         return isinstance(method, ConvexQuadratic) or sum(box.size for box in boxes) <= _FEW
 
