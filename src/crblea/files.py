@@ -1,5 +1,6 @@
 """Paths as users give them, locks, and writing so that a kill leaves either the old content or the new."""
 
+import codecs
 import os
 import sys
 import uuid
@@ -11,6 +12,12 @@ from typing import Any, BinaryIO
 def as_path(path: Any) -> Path:
     """Any path-like object as a `Path`, with `~` for the home folder."""
     return Path(os.path.expanduser(os.fsdecode(path)))
+
+
+def decoded(content: bytes) -> str:
+    """Text in UTF-8, or in UTF-16 with the byte order mark that Windows writes."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if wide else "utf-8-sig")
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:

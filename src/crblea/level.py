@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crblea.arrays import as_floats, as_vector
+from crblea.linear import Linear
 from crblea.numerics import Array
 from crblea.settings import require_flags
 from crblea.variables import MAX_VARIABLES, Names, read_bounds, read_integers, variable
@@ -23,7 +24,7 @@ class Level:
     """One player's problem. Every function is called as `function(xu, xl)`.
 
     Args:
-        objective: Returns a number.
+        objective: Returns a number. Here and below, a `Linear` serves as a function.
         bounds: A finite (low, high) pair for each variable of this level: a list of them, a dict by name, a
             (k, 2) array or table, or `scipy.optimize.Bounds`. Equal bounds fix a variable.
         constraints: A function that returns a number, list or array that must be <= 0; or a
@@ -118,6 +119,18 @@ def checked_level(name: str, level: Any) -> Level:
     except (TypeError, ValueError) as error:
         raise type(error)(f"{title(name)}: {error}") from None
     return level
+
+
+def check_declared(name: str, level: Level, m: int, n: int | None) -> None:
+    """Each `Linear` must fit the variables of both levels, which only the problem knows."""
+    for role in ("objective", "constraints", "equalities"):
+        for each in (each for each in _listed(getattr(level, role)) if isinstance(each, Linear)):
+            try:
+                each.require_sizes(m, n)
+                if role == "objective" and len(each.constant) != 1:
+                    raise ValueError(f"Linear must have one row, not {len(each.constant)}")
+            except ValueError as error:
+                raise ValueError(f"{title(name)}'s {role}: {error}") from None
 
 
 def _check_functions(name: str, level: Level) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 
-from crblea.level import Level, Respond, checked_level
+from crblea.level import Level, Respond, check_declared, checked_level
 from crblea.numerics import Array
 from crblea.settings import require_count, require_flags, require_positive
 from crblea.variables import MAX_VARIABLES, Names
@@ -85,6 +85,8 @@ class Problem:
             object.__setattr__(self, "lower", checked_level("lower", self.lower))
         if self.followers and (self.n or 0) > MAX_VARIABLES:
             raise ValueError(f"lower level: {self.n} variables are more than the limit of {MAX_VARIABLES}")
+        for name, level in self.levels.items():
+            check_declared(name, level, self.m, self.n)
         require_positive("tolerance", self.tolerance)
         require_flags(paper_protocol=self.paper_protocol)
         for name, kind in (("budget", Budget), ("optimum", Optimum)):

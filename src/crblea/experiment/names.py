@@ -43,7 +43,7 @@ def method_name(config: Config) -> str:
 
 def problem_name(name: str, config: Config) -> str:
     """The problem's own name, with any size or other setting that the config gives it."""
-    return " ".join([name, *_changed(config["problem"], "name", "path", "variable")])
+    return " ".join([name, *_changed(config["problem"], "name", "path", "variable", "aux")])
 
 
 def sweep_name(folder: Path) -> str:

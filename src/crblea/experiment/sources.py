@@ -1,6 +1,5 @@
 """How Hydra reads our config folder and the user's: as usual, but with a `_target_`'s defaults filled in."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from omegaconf import OmegaConf
 
 from crblea.benchmarks import SUITES
 from crblea.experiment.targets import NAME, TARGET, ConfigError, defaults, locate
-from crblea.files import as_path
+from crblea.files import as_path, decoded
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the checkout's conf/ inside the package.
@@ -120,9 +119,8 @@ def _with_home(written: Any) -> Any:
 
 def _read(file: Path) -> str:
     content = file.read_bytes()
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
+        return decoded(content)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"line {line} of {file} is not UTF-8; save the file as UTF-8") from None

@@ -9,6 +9,7 @@ from scipy import sparse
 from crblea.numerics import Array
 
 TIGHTEST = 1e-10  # of the tolerances that HiGHS takes
+_BY_ROWS, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _USUAL = {
     "output_flag": False,
@@ -44,11 +45,12 @@ def solve(program: Program, **options: float | bool | str) -> Solution | None:
     for name, value in (_USUAL | options).items():
         highs.setOptionValue(name, value)
     count, size = rows.shape
-    columns = (np.full(size, each, float) for each in (program.costs, program.low, program.high))
-    limits = (np.full(count, each, float) for each in (program.least, program.most))
-    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+    costs, low, high = (np.full(size, each, float) for each in (program.costs, program.low, program.high))
+    least, most = (np.full(count, each, float) for each in (program.least, program.most))
     entries, whole = (rows.indptr, rows.indices, rows.data), np.full(size, program.whole, np.int32)
-    highs.passModel(size, count, rows.nnz, *form, *columns, *limits, *entries, whole)
+    highs.passModel(
+        size, count, rows.nnz, _BY_ROWS, _MINIMIZE, 0, costs, low, high, least, most, *entries, whole
+    )
     highs.run()
     proved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     if not proved and not (whole.any() and highs.getInfo().primal_solution_status == _FEASIBLE):
