@@ -8,7 +8,14 @@ from scipy.optimize import LinearConstraint, minimize_scalar
 from scipy.special import softmax
 
 from crblea import Level, Problem, check_follower, minimize
+from crblea.evaluation.evaluator import Evaluator
+from crblea.followers.follower import Follower
+from crblea.followers.given import Given
+from crblea.followers.position import Leader
 from crblea.numerics import programs
+from crblea.run import UNIT_FREE_TOLERANCES, Run
+from crblea.search.models.preferences import Preferences
+from crblea.search.oracle import Oracle
 from crblea.solvers import Frugal
 
 LOCAL = Frugal(patience=0)
@@ -133,6 +140,17 @@ def test_prices_with_a_curved_cost_rise_to_where_the_buyer_would_switch(blend):
     )
     result = minimize(Problem(leader, respond), max_solves=300)
     assert approx(6 - 0.02 * (6**2 + 4.5**2), rel=1e-3) == result.F
+
+
+def test_a_reply_close_to_an_option_is_a_blend_until_it_comes_again():
+    replies = {0.1: [1, 0], 0.9: [0, 1], 0.5: [0.98, 0.02], 0.49: [0.95, 0.05], 0.48: [0.95, 0.05]}
+    problem = Problem(Level(lambda xu, xl: xu[0] * xl[0], [(0, 1)]), lambda xu: replies[xu[0]])
+    evaluator, rng = Evaluator(problem), generator(0)
+    leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, rng, Given(knows_f=False)))
+    oracle = Oracle(Run(problem, evaluator, UNIT_FREE_TOLERANCES, 0, []), leader)
+    visits = [evaluator.drive(oracle.answer(np.array([xu]))) for xu in replies]
+    preferences = Preferences(oracle, visits[0])
+    assert [evaluator.drive(preferences.option(each)) for each in visits] == [0, 1, 0, 0, 2]
 
 
 @pytest.mark.parametrize("bounds", [(0, 1e6), (-1e5, 1e5)])

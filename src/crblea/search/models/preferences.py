@@ -23,6 +23,7 @@ from crblea.search.oracle import Oracle
 from crblea.search.region import ROUNDING
 
 _SAME_OPTION = 3e-3  # of an entry's scale: beside a tie, an interior-point solver blends in the other option
+_MAY_BE_BLENDED = 0.1  # the same, up to which a reply is an option of its own only once it has come twice
 _SLACK = 1e-7  # the error in a cost below which the follower may take the dearer option
 _WEIGHT_PRIOR = 0.1  # the standard deviation of w
 _TIE_PRIOR = 1e-5  # what remains of the priors if f is known
@@ -49,10 +50,13 @@ class Preferences:
         self.options: list[Option] = []
         self.belief = Belief(len(first.answer.x) + len(self.free), _SLACK)
         self._choices: dict[bytes, tuple[Array, int]] = {}  # each visit's (1, xu), and the option taken
+        self._doubtful: dict[bytes, Array] = {}  # replies that may be blends, by their visits
 
     def option(self, here: Position) -> Search[int]:
         """Learn from a visit, and return the index of its reply among the `options`."""
         key, point = here.x.tobytes(), np.r_[1, here.x[self.free]]
+        if key not in self._choices and (blended := self._blended(here)) is not None:
+            return blended
         # Measuring gives way to other searches, which may learn the same meanwhile.
         measured = [(yield from self._measured(here))] if self._index(here) == len(self.options) else []
         if key in self._choices:
@@ -69,10 +73,22 @@ class Preferences:
             self.belief.observe(-rows, limits, self._priors())
         return taken
 
-    def _index(self, here: Position) -> int:
+    def _index(self, here: Position, within: float = _SAME_OPTION) -> int:
         """Of a visit's reply among the options; their number if it is new."""
-        replies = np.reshape([each.xl for each in self.options], (-1, len(here.answer.x)))
-        return int(np.r_[self._archive.difference(replies, here.answer.x) < _SAME_OPTION, True].argmax())
+        differences = self._differences([each.xl for each in self.options], here)
+        return int(np.r_[differences, within].argmin())
+
+    def _blended(self, here: Position) -> int | None:
+        """The option that a new reply may be a blend of. A blend would put edges where none is."""
+        nearest = self._index(here, _MAY_BE_BLENDED)
+        if nearest == len(self.options) or nearest == self._index(here):
+            return None
+        self._doubtful[here.x.tobytes()] = here.answer.x
+        sightings = (self._differences(list(self._doubtful.values()), here) < _SAME_OPTION).sum()
+        return nearest if sightings < 2 else None
+
+    def _differences(self, replies: list[Array], here: Position) -> Array:
+        return self._archive.difference(np.reshape(replies, (-1, len(here.answer.x))), here.answer.x)
 
     def savings(self, points: Array, taken: Array, others: Array) -> tuple[Array, Array]:
         """What taking one option for another saves at points (1, xu), as rows @ (c, w) + constants."""
