@@ -195,23 +195,18 @@ def test_a_curved_choice_of_two_sites_among_twelve_is_searched_by_swaps():
     assert set(np.flatnonzero(answer.x > 0.5)) == set(worth.argsort()[-2:])
 
 
-def depots(big):
-    """A shipper rents one of two depots, and `big` bounds both its flows and what a rented one allows."""
-
-    def cost(xu, xl):
-        return (2 + xu[0]) * xl[0] + 7 * xl[1] + 40 * xl[2] + 25 * xl[3]
-
-    def rules(xu, xl):
-        return [xl[0] - big * xl[2], xl[1] - big * xl[3], 15 - xl[0] - xl[1]]
-
-    shipper = Level(cost, [(0, big), (0, big), (0, 1), (0, 1)], constraints=rules, integers=[2, 3])
-    return Problem(Level(lambda xu, xl: xu[0] * xl[0], [(0, 10)], maximize=True), shipper)
-
-
 @pytest.mark.parametrize("seed", range(100, 108))
-def test_a_big_m_rents_no_idle_depot_and_prints_nothing(seed, capfd):
-    problem = depots(1e8)
-    result = minimize(problem, seed=seed, max_evals=1000)
-    least = min(problem.lower.objective(result.xu, xl) for xl in ([15, 0, 1, 0], [0, 15, 0, 1]))
-    assert result.f == pytest.approx(least, abs=1e-3)
+def test_a_big_m_lights_no_idle_kiln_and_prints_nothing(seed, capfd):
+    """A potter fires 9.3 tonnes in three kilns. The first one's gas is taxed, and 1e8 is no limit."""
+    running, lighting, big = np.array([1.5, 4, 6]), np.array([70, 45, 20]), 1e8
+    potter = Level(
+        lambda tax, plan: tax[0] * plan[0] + np.r_[running, lighting] @ plan,
+        [(0, big)] * 3 + [(0, 1)] * 3,
+        constraints=lambda tax, plan: np.r_[9.3 - plan[:3].sum(), plan[:3] - big * plan[3:]],
+        integers=range(3, 6),
+    )
+    town = Level(lambda tax, plan: -tax[0] * plan[0], [(0, 5)])
+    result = minimize(Problem(town, potter), seed=seed, max_evals=1000)
+    least = (9.3 * (running + np.r_[result.xu, 0, 0]) + lighting).min()
+    assert result.f == approx(least, abs=1e-3)
     assert capfd.readouterr().out == ""
