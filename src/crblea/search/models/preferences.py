@@ -25,7 +25,7 @@ from crblea.search.region import ROUNDING
 _SAME_OPTION = 3e-3  # of an entry's scale: beside a tie, an interior-point solver blends in the other option
 _MAY_BE_BLENDED = 0.1  # the same, up to which a reply is an option of its own only once it has come twice
 _SLACK = 1e-7  # the error in a cost below which the follower may take the dearer option
-_WEIGHT_PRIOR = 0.1  # the standard deviation of w
+_WEIGHT_PRIOR = 0.1, 1.0  # the standard deviation of w: at first, and at most
 _TIE_PRIOR = 1e-5  # what remains of the priors if f is known
 _SECANT = 0.2  # of the box: long enough to rise above rounding, and short enough to stay where the search is
 
@@ -107,7 +107,9 @@ class Preferences:
         ranges, size = np.ptp(xl, axis=0), np.ptp(costs, axis=0).max() or 1.0
         varying = ranges > _SAME_OPTION * self._archive.scales
         own = size / np.where(varying, ranges, ranges.max() or 1.0)
-        return np.r_[own, np.full(len(self.free), _WEIGHT_PRIOR)] * (_TIE_PRIOR if self._knows_f else 1)
+        # A prior that the choices belie would hold the mean at the latest cut, and the search would creep.
+        weights = np.full(len(self.free), np.clip(abs(self.belief.mean[len(own) :]).max(), *_WEIGHT_PRIOR))
+        return np.r_[own, weights] * (_TIE_PRIOR if self._knows_f else 1)
 
     def _measured(self, here: Position) -> Search[Option]:
         steps = np.copysign(_SECANT, 0.5 - self._centre[self.free])
