@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from posed import generator
 from pytest import approx
-from scipy.optimize import LinearConstraint, minimize_scalar
+from scipy.optimize import LinearConstraint, linprog, minimize_scalar
 from scipy.special import softmax
 
 from crblea import Level, Problem, check_follower, minimize
@@ -15,6 +15,8 @@ from crblea.followers.position import Leader
 from crblea.numerics import programs
 from crblea.run import UNIT_FREE_TOLERANCES, Run
 from crblea.search.models.preferences import Preferences
+from crblea.search.moves.move import End
+from crblea.search.optima import Optima
 from crblea.search.oracle import Oracle
 from crblea.solvers import Frugal
 
@@ -142,15 +144,44 @@ def test_prices_with_a_curved_cost_rise_to_where_the_buyer_would_switch(blend):
     assert approx(6 - 0.02 * (6**2 + 4.5**2), rel=1e-3) == result.F
 
 
-def test_a_reply_close_to_an_option_is_a_blend_until_it_comes_again():
-    replies = {0.1: [1, 0], 0.9: [0, 1], 0.5: [0.98, 0.02], 0.49: [0.95, 0.05], 0.48: [0.95, 0.05]}
-    problem = Problem(Level(lambda xu, xl: xu[0] * xl[0], [(0, 1)]), lambda xu: replies[xu[0]])
+def visited(replies, F):
+    """An oracle over a leader in [0, 1], and its visits of the choices that have these replies."""
+    problem = Problem(Level(F, [(0, 1)]), lambda xu: replies[xu[0]])
     evaluator, rng = Evaluator(problem), generator(0)
     leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, rng, Given(knows_f=False)))
     oracle = Oracle(Run(problem, evaluator, UNIT_FREE_TOLERANCES, 0, []), leader)
-    visits = [evaluator.drive(oracle.answer(np.array([xu]))) for xu in replies]
+    return oracle, [evaluator.drive(oracle.answer(np.array([xu]))) for xu in replies]
+
+
+def test_a_reply_close_to_an_option_is_a_blend_until_it_comes_again():
+    replies = {0.1: [1, 0], 0.9: [0, 1], 0.5: [0.98, 0.02], 0.49: [0.95, 0.05], 0.48: [0.95, 0.05]}
+    oracle, visits = visited(replies, lambda xu, xl: xu[0] * xl[0])
     preferences = Preferences(oracle, visits[0])
-    assert [evaluator.drive(preferences.option(each)) for each in visits] == [0, 1, 0, 0, 2]
+    assert [oracle.run.evaluator.drive(preferences.option(each)) for each in visits] == [0, 1, 0, 0, 2]
+
+
+def test_edges_are_found_where_the_follower_minds_other_things_than_the_leader():
+    """A poacher picks the wood with the best bag. The warden's loss there is of quite another size."""
+    bag, loss = np.array([6, 5, 5.5, 4.5, 4, 5.2]), np.array([30, 12, 9, 25, 40, 18])
+
+    def least_loss(wood):
+        rivals = np.diag(-bag) + np.eye(6)[wood] * bag[wood]
+        found = linprog(-loss * np.eye(6)[wood], np.r_[rivals, [np.ones(6)]], np.r_[bag[wood] - bag, 2])
+        return loss[wood] + found.fun
+
+    leader = Level(lambda xu, xl: loss * (1 - xu) @ xl, [(0, 1)] * 6, constraints=lambda xu, xl: xu.sum() - 2)
+    problem = Problem(leader, lambda patrols: np.eye(6)[(bag * (1 - patrols)).argmax()])
+    starts = (np.full(6, 0.33) - 0.1 * each * np.eye(6)[2] for each in (1, 2, 3))
+    ends = [minimize(problem, x0=x0, solver=LOCAL, max_solves=45).F for x0 in starts]
+    assert np.median(ends) == approx(min(map(least_loss, range(6))), rel=2e-3)
+
+
+@pytest.mark.parametrize(("status", "attracts"), [("converged", True), ("stationary", False)])
+def test_a_best_end_on_a_cliff_attracts_only_if_a_model_has_shown_it_to_be_a_minimum(status, attracts):
+    oracle, (edge, _, near) = visited({0.5: [0], 0.5001: [1], 0.48: [0]}, lambda xu, xl: xl[0] - xu[0])
+    optima = Optima(oracle)
+    optima.add(End(edge, status))
+    assert bool(optima.attractor(near, near.z)) == attracts
 
 
 @pytest.mark.parametrize("bounds", [(0, 1e6), (-1e5, 1e5)])

@@ -69,9 +69,15 @@ class Optima(list[End]):
         oracle, m = self._oracle, len(here.x)
         if oracle.structure.noisy:
             return next((end for end in self if end.holds(here.x)), None)
-        step = abs(target - here.z).max()
-        near = np.clip(0.1 * step, *_AIMED) if oracle.follows_derivatives else _ATTRACTION
+        near = _ATTRACTION
+        if oracle.follows_derivatives:
+            near = np.clip(0.1 * abs(target - here.z).max(), *_AIMED)
         compared = slice(m if oracle.exact else None)  # a local follower may answer one xu in two ways
         minima = (end for end in self if end.status != "stuck" and end.standing <= here.standing)
         close = (end for end in minima if abs(end.position.z - target)[compared].max() < near)
-        return next((end for end in close if end.position.F <= here.F), None)
+        return next((end for end in close if end.position.F <= here.F and not self._is_doubted(end)), None)
+
+    def _is_doubted(self, end: End) -> bool:
+        """A corner of oblique edges fakes a minimum. If that is the best, its witnesses go all the way."""
+        unproved = end is self[0] and end.status != "converged" and not self._oracle.follows_derivatives
+        return unproved and self._oracle.archive.on_cliff(end.position)

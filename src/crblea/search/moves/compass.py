@@ -54,7 +54,7 @@ class Compass(Move):
         for direction in self._oblique(here.x, slopes):
             if beats(trial := (yield from self.oracle.visit(here.x + _ASIDE * direction)), here, digit):
                 return End(trial, "stuck")
-        return End(here, "converged")
+        return End(here, "stationary")
 
     def polish(self, best: End, report: Callable[[Position], None]) -> Search[End]:
         self._gap = _FINE

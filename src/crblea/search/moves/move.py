@@ -21,8 +21,8 @@ class End(NamedTuple):
     """Where a local search ended.
 
     Attributes:
-        status: "stationary" if differences show a minimum, which a kink of F can fake. "stuck" at a start,
-            and where a model kept failing, as at a kink or a jump.
+        status: "stationary" if differences show a minimum, which a kink or an edge can fake. "stuck" at a
+            start, and where a model kept failing, as at a kink or a jump.
         independent: Whether its start owed nothing to earlier searches.
         reach: Under noise, the half-widths within which there is room for one minimum only.
     """
