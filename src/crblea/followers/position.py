@@ -1,7 +1,7 @@
 """A leader's choice together with the follower's answer, and the leader's values there."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +83,10 @@ class Leader:
     noise: float = 0.0
     constrained: bool = True
     observer: Callable[[Position], None] = lambda _: None
+
+    def unobserved(self) -> "Leader":
+        """For positions that must not be taken for visits."""
+        return replace(self, observer=lambda _: None)
 
     def landscape(self, level: str = "upper") -> Landscape:
         """One level's function over the joint vector."""

@@ -4,8 +4,6 @@ A search ends on the leader's constraints as they are at a reply that is slightl
 replies that are off in the leader's favour.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from crblea.followers.diagnosis import sharpened
@@ -23,7 +21,7 @@ _NEAREST, _TRIES = 10, 3  # of such visits, and of the steps toward them
 
 def cleared(oracle: Oracle, here: Position) -> Search[Position]:
     """This position; or, if a sharper reply breaks a constraint there, one a little further inside."""
-    leader = replace(oracle.leader, observer=lambda _: None)
+    leader = oracle.leader.unobserved()
     if oracle.exact or here.violation or not (yield from _is_sensitive(leader, here)):
         return here
 
@@ -47,7 +45,9 @@ def _steps_inside(archive: Archive, here: Position, truer: Position) -> list[Arr
         slacks = -each.upper.constraints[close]
         if not each.violation and (slacks > _AMPLE * errors[close]).all():
             steps.append((2 * errors[close] / slacks).max(initial=0) * (each.x - here.x))
-    return sorted(steps[:_NEAREST], key=lambda step: abs(step).max())
+        if len(steps) == _NEAREST:
+            break
+    return sorted(steps, key=lambda step: abs(step).max())
 
 
 def _is_sensitive(leader: Leader, here: Position) -> Search[bool]:

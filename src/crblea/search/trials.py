@@ -1,7 +1,7 @@
 """Means of a leader's value that is random, because F is, or because the follower's answer is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Trials:
     @classmethod
     def near(cls, leader: Leader, here: Position) -> "Trials":
         """Trials with fresh answers that start from this one, and are not recorded."""
-        leader = replace(leader, observer=lambda _: None)
+        leader = leader.unobserved()
 
         def visit(xu: Array) -> Search[Position]:
             return (

@@ -66,7 +66,7 @@ class Verification:
         doubted = self._audits and (modelled or (len(incumbent.minima) > 2 and oracle.follower.multimodal))
         if (inside := (yield from cleared(oracle, end.position))) is not end.position:
             incumbent.replace(inside)
-            end, doubted = End(inside, "converged"), True
+            end, doubted = End(inside, "converged"), self._audits
         if doubted and (overturned := (yield from self._reopened(end, incumbent.minima))):
             self.objections += 1
             yield from self.verify(overturned)

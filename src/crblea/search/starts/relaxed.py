@@ -73,7 +73,7 @@ class Unconstrained(_Relaxed):
         return super().applies() and self.untried and held_back
 
     def propose(self) -> Search[Proposal]:
-        free = replace(self.oracle.leader, constrained=False, observer=lambda _: None)
+        free = replace(self.oracle.leader.unobserved(), constrained=False)
         self.tried = here = self.incumbent.position
         start = yield from free.position(here.x, here.answer)
         end = yield from descend(free, start, lambda _, __, expected: expected < _ROUGHLY)
