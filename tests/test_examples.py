@@ -2,9 +2,11 @@
 
 import re
 import runpy
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from pytest import approx
@@ -51,6 +53,30 @@ def test_carbon():
     assert result.equilibrium and result.feasible
 
 
+def test_subsidies():
+    homes, months = np.array([40, 12, 55, 8, 30, 22]), [7, 5, 9, 3, 6, 5]
+    profit, subsidy, plans = [3, 9, 2, 8, 5, 6], [6, 1, 9, 1, 4, 2], np.array(list(product((0, 1), repeat=6)))
+    doable, offers = plans[plans @ months <= 20], plans[plans @ subsidy <= 13]
+    best = max(
+        max((plan @ (profit + offer * subsidy), plan @ homes) for plan in doable)[1] for offer in offers
+    )
+    result = example("subsidies")
+    assert result.proved and best == result.F
+
+
+def test_instance():
+    def income(berths, cranes):
+        calls = [(a, b) for a, b in product(range(11), repeat=2) if 4 * a + 3 * b <= 30]
+        calls = [(a, b) for a, b in calls if 2 * a + b <= 4 * berths and 5 * a + b <= 6 * cranes]
+        return max((5 * a + 4 * b, 14 * a + 4 * b) for a, b in calls)[1] - 5 * berths - 3 * cranes
+
+    result = example("instance")
+    assert (
+        result.proved
+        and max(income(*x) for x in product(range(13), repeat=2) if x @ np.r_[3, 2] <= 24) == result.F > 0
+    )
+
+
 def test_the_tutorial(workdir):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), names := {})
@@ -66,5 +92,6 @@ def test_the_guide(workdir):
     assert names["market"].equilibrium and (*names["market"].xl, *names["market"].f) == approx(
         (2, 2, 4, 4), abs=1e-3
     )
+    assert names["exact"].proved and (*names["exact"].xu, names["exact"].F) == (2, -22)
     assert names["check"].gap == approx(4)
     assert (workdir / "convergence.png").exists()

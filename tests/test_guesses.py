@@ -15,7 +15,8 @@ from crblea.followers.position import Leader
 from crblea.numerics import programs
 from crblea.run import UNIT_FREE_TOLERANCES, Run
 from crblea.search.models.preferences import Preferences
-from crblea.search.moves.move import End
+from crblea.search.moves.minimax import Minimax
+from crblea.search.moves.move import End, unwatched
 from crblea.search.optima import Optima
 from crblea.search.oracle import Oracle
 from crblea.solvers import Frugal
@@ -151,6 +152,13 @@ def visited(replies, F):
     leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, rng, Given(knows_f=False)))
     oracle = Oracle(Run(problem, evaluator, UNIT_FREE_TOLERANCES, 0, []), leader)
     return oracle, [evaluator.drive(oracle.answer(np.array([xu]))) for xu in replies]
+
+
+def test_a_leader_whose_objective_minds_no_reply_is_not_taken_for_a_min_max():
+    """Every earlier reply would be a worst case, at which F is then evaluated for each step."""
+    oracle, (here, _) = visited({0.25: [0], 0.5: [1]}, lambda xu, xl: xu[0])
+    oracle.run.evaluator.drive(Minimax(oracle).improve(End(here, "stuck"), 0.25, unwatched))
+    assert not oracle.structure.worst_case
 
 
 def test_a_reply_close_to_an_option_is_a_blend_until_it_comes_again():

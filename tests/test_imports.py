@@ -12,7 +12,17 @@ import crblea
 
 ROOT = Path(crblea.__file__).parent
 # A package may import only from those before it. The modules at the top level lie in between.
-PACKAGES = ["numerics", "evaluation", "followers", "ranking", "search", "solvers", "experiment", "report"]
+PACKAGES = [
+    "numerics",
+    "milp",
+    "evaluation",
+    "followers",
+    "ranking",
+    "search",
+    "solvers",
+    "experiment",
+    "report",
+]
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")

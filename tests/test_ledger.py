@@ -4,8 +4,15 @@ from collections import Counter
 
 import numpy as np
 
+from crblea import Level, Problem
+from crblea.evaluation.evaluator import Evaluator
+from crblea.numerics import work
 from crblea.numerics.searches import Request, asked
 from crblea.search.ledger import Ledger
+
+
+def opened():
+    return Ledger(Evaluator(Problem(Level(np.add, [(0, 1)]), np.copy)))
 
 
 def spend(ledger, payer, calls, function="respond"):
@@ -15,7 +22,7 @@ def spend(ledger, payer, calls, function="respond"):
 
 def shares(costs, gaining=()):
     """The calls that each start gets in 300 turns."""
-    ledger, spent = Ledger("respond"), Counter()
+    ledger, spent = opened(), Counter()
     for _ in range(300):
         (due,) = ledger.due(dict.fromkeys(costs, 1), 1)
         spend(ledger, due, costs[due])
@@ -37,10 +44,23 @@ def test_a_dear_start_gets_fewer_turns_and_a_free_one_does_not_get_all():
 
 
 def test_a_move_waits_while_it_spends_for_nothing_and_cheap_calls_do_not_count():
-    ledger = Ledger("respond")
+    ledger = opened()
     spend(ledger, "good", 20)
     ledger.credit("good")
     spend(ledger, "idle", 5000, "predicted")
     assert ledger.earns("idle")
     spend(ledger, "idle", 500)
     assert ledger.earns("good") and not ledger.earns("idle")
+
+
+def test_a_start_that_computes_for_long_gives_way():
+    def computing(milliseconds):
+        work.add(milliseconds)
+        yield Request("respond", np.zeros((1, 1)), np.zeros((1, 1)))
+
+    ledger, turns = opened(), Counter()
+    for _ in range(300):
+        (due,) = ledger.due(dict.fromkeys([0, 15, 600], 1), 1)
+        list(ledger.charged(due, computing(due)))
+        turns[due] += 1
+    assert abs(turns[0] - turns[15]) <= 1 and 0 < 10 * turns[600] < turns[0]

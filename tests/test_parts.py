@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 from posed import bowl, copied, generator
+from scipy.optimize import milp
 
-from crblea import Level, Problem, benchmark, minimize
+from crblea import Level, Linear, Problem, benchmark, minimize
 from crblea.search.local import MOVES
 from crblea.search.moves.evolution import Evolution
+from crblea.search.moves.face import Face
 from crblea.search.starts import KINDS
 from crblea.solvers import Frugal
 
@@ -76,6 +78,25 @@ def cells():
     return Need(problem, -1.6, 2e-3, local(x0=[0.2, 0.1, 0.1], max_solves=45))
 
 
+def revenue():
+    """Each of 40 shops buys up to five lots, which it values ever less."""
+    worth = np.sort(np.random.default_rng(0).uniform(0.02, 0.3, (40, 5)))[:, ::-1]
+    problem = Problem(
+        Level(lambda x, y: -x @ y.reshape(40, 5).sum(axis=1), [(0, 0.3)] * 40),
+        lambda x: 1.0 * (worth >= x[:, None]).ravel(),
+    )
+    best = (worth * np.arange(1, 6)).max(axis=1).sum()
+    return Need(problem, -best, 0.05 * best, local(max_solves=550))
+
+
+def face():
+    """The follower takes all that is offered. One program then has the best offer of each of 30 goods."""
+    eye, cost = np.eye(30), np.linspace(0.1, 2, 30)
+    leader = Level(Linear(-cost, np.ones(30)), [(0, 1)] * 30)
+    problem = Problem(leader, Level(Linear(xl=-np.ones(30)), [(0, 1)] * 30, constraints=Linear(-eye, eye)))
+    return Need(problem, (1 - cost).clip(max=0).sum(), 1e-6, local(x0=[0.5] * 30, max_solves=2))
+
+
 def surrogate():
     return Need(
         replied(lambda y: bowl(TURN @ (y - 0.3) * np.arange(1, 7), 0), 6), 0, 1e-6, local(max_solves=25)
@@ -110,6 +131,17 @@ def cusp():
 def evolution():
     problem = replied(lambda y: y[:2] @ y[:2] + y[2], 2, lambda x: np.r_[x, x @ [2, 5] < 2])
     return Need(problem, 4 / 29, 2e-4, local(x0=[0.9, 0.9]))
+
+
+def joint_program():
+    """A knapsack that only the follower's constraint states, in which all items are nearly as good."""
+    weights = np.array([31, 47, 59, 73, 101, 127, 151, 179])
+    lower = Level(
+        lambda x, y: y[0], [(0, 1)], constraints=lambda x, y: [weights @ x - 1000 - y[0]], integers=[0]
+    )
+    upper = Level(lambda x, y: -(weights + np.arange(8) % 3) @ x, [(0, 9)] * 8, integers=range(8))
+    best = milp(-weights - np.arange(8) % 3, constraints=(weights, 0, 1001), integrality=1, bounds=(0, 9)).fun
+    return Need(Problem(upper, lower), best, 1e-6, {"max_evals": 300})
 
 
 def cutting_planes():
@@ -212,12 +244,15 @@ NEEDS = {
     "NoisyDescent": noisy_descent,
     "Minimax": minimax,
     "Cells": cells,
+    "Revenue": revenue,
+    "Face": face,
     "Surrogate": surrogate,
     "Descent": descent,
     "Bundle": bundle,
     "Compass": compass,
     "Cusp": cusp,
     "Evolution": evolution,
+    "JointProgram": joint_program,
     "CuttingPlanes": cutting_planes,
     "ExpectedGain": expected_gain,
     "Unexplored": unexplored,
@@ -232,7 +267,7 @@ NEEDS = {
     "Blocks": blocks,
     "Crossover": crossover,
 }
-PARTS = {part.__name__: part for part in (*MOVES, Evolution, *KINDS)}
+PARTS = {part.__name__: part for part in (*MOVES, Evolution, Face, *KINDS)}
 
 
 def switch_off(name, monkeypatch):

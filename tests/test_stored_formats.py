@@ -80,6 +80,13 @@ def test_second_result_and_ranker():
     )
 
 
+def test_third_result_and_an_earlier_one_without_a_bound():
+    result = Result.load(file := SAMPLES.with_name("version3") / "result.json")
+    assert (result.F, result.bound, result.proved) == (-22, -22, True)
+    assert_kept(json.loads(json.dumps(result.to_dict())), json.loads(file.read_text()))
+    assert Result.load(SECOND / "result.json").bound is None
+
+
 def test_second_checkpoint(tmp_path):
     upper = Level(lambda xu, xl: (xl[0] - 0.5) ** 2, {"weight": (1e-8, 1e2)})
     problem = Problem(upper, lambda xu: None if xu[0] > 50 else 1e-5 / (1e-5 + xu))

@@ -13,6 +13,7 @@ from crblea.followers.check import challenge
 from crblea.level import read_point
 from crblea.problem import Array, Problem, require_problem
 from crblea.settings import require_count
+from crblea.variables import MAX_VARIABLES
 
 
 class FollowerCheck(NamedTuple):
@@ -49,13 +50,19 @@ def check_follower(
     require_problem(problem)
     if not problem.followers:
         raise ValueError("respond alone cannot be checked; pass Level(f, bounds, respond=respond)")
+    if (large := (problem.n or 0) > MAX_VARIABLES) and not problem.declared_follower:
+        raise ValueError(
+            f"a follower of more than {MAX_VARIABLES} variables can be checked only if it is declared"
+        )
     require_count("seed", seed, 0)
     require_count("max_evals", max_evals, len(problem.followers), optional=True)
     xu, xl = (
         read_point("xu", xu, [problem.upper], problem.upper.names),
         read_point("xl", xl, problem.followers, problem.lower_names),
     )
-    evaluator, rng = Evaluator(problem), np.random.default_rng(seed)
+    if large:
+        return _by_program(problem, xu, xl)
+    evaluator, rng = Evaluator(problem, around=(xu, xl)), np.random.default_rng(seed)
     box, xu = evaluator.lower_box, evaluator.upper_box.pin(xu)
 
     evaluator.limit = max_evals or math.inf
@@ -73,3 +80,12 @@ def check_follower(
     best = worst.best
     f = math.nan if best.failed else float(best.objective) * worst.unit
     return FollowerCheck(max(gaps), box.to_user(best.x), f, not best.violation, evaluator.spent)
+
+
+def _by_program(problem: Problem, xu: Array, xl: Array) -> FollowerCheck:
+    from crblea.milp.program import BilevelProgram  # SciPy takes long to load
+
+    gap, best = BilevelProgram.declared(problem).regret(xu, xl, problem.tolerance)
+    xl = xl if best is None else best.x
+    f = float(np.squeeze(problem.followers[0].objective(xu, xl)))
+    return FollowerCheck(gap, xl, f, best is not None or gap < math.inf, 0)

@@ -11,12 +11,12 @@ from crblea.arrays import as_floats, as_vector
 from crblea.linear import Linear
 from crblea.numerics import Array
 from crblea.settings import require_flags
-from crblea.variables import MAX_VARIABLES, Names, read_bounds, read_integers, variable
+from crblea.variables import MAX_DECLARED, Names, read_bounds, read_integers, variable
 
 Function = Callable[[Array, Array], Any]
 Respond = Callable[[Array], Any]
 
-_LONGEST = 1000 * MAX_VARIABLES  # of a generator, so that an endless one is refused too
+_LONGEST = MAX_DECLARED + 1  # of a generator, so that an endless one is refused too
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,8 @@ class Level:
 
     Args:
         objective: Returns a number. Here and below, a `Linear` serves as a function.
-        bounds: A finite (low, high) pair for each variable of this level: a list of them, a dict by name, a
-            (k, 2) array or table, or `scipy.optimize.Bounds`. Equal bounds fix a variable.
+        bounds: A (low, high) pair for each variable of this level: a list of them, a dict by name, a (k, 2)
+            array or table, or `scipy.optimize.Bounds`. None is no bound. Equal bounds fix a variable.
         constraints: A function that returns a number, list or array that must be <= 0; or a
             `scipy.optimize.LinearConstraint` on this level's own variables; or a list of both kinds.
         equalities: The same, but must be 0.
@@ -70,6 +70,17 @@ class Level:
         return matrix, low, high
 
     @property
+    def whole(self) -> Array:
+        """A mask of the integer variables."""
+        return np.isin(np.arange(len(self.bounds)), self.integers or ())
+
+    @property
+    def declared(self) -> bool:
+        """Whether all its functions are `Linear`."""
+        functions = self.objective, *self.functions("constraints"), *self.functions("equalities")
+        return all(isinstance(each, Linear) for each in functions)
+
+    @property
     def has_equalities(self) -> bool:
         """Whether any function or LinearConstraint must be met exactly."""
         _, low, high = self.linear()
@@ -79,7 +90,7 @@ class Level:
 def read_point(name: str, point: Any, levels: Sequence[Level], names: Names) -> Array:
     """A value for each variable of these levels, within its bounds and whole where it must be."""
     variables = [
-        (*pair, at in (each.integers or ())) for each in levels for at, pair in enumerate(each.bounds)
+        (*pair, whole) for each in levels for pair, whole in zip(each.bounds, each.whole, strict=True)
     ]
     try:
         values = as_vector(point, names)
@@ -89,7 +100,7 @@ def read_point(name: str, point: Any, levels: Sequence[Level], names: Names) -> 
         raise ValueError(f"{name} must have {len(variables)} variables, not shape {values.shape}")
     for index, (value, (low, high, whole)) in enumerate(zip(values, variables, strict=True)):
         which = f"{name}: {variable(index, names)}"
-        if not low <= value <= high:
+        if not (low <= value <= high and np.isfinite(value)):
             raise ValueError(f"{which} is {value}, outside its bounds ({low:.15g}, {high:.15g})")
         if whole and value != round(value):
             raise ValueError(f"{which} must be a whole number, not {value}")

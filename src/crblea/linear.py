@@ -37,7 +37,7 @@ class Linear:
         self._scalar = all(np.ndim(each) <= 1 for each in (xu, xl))
 
     def __call__(self, xu: Any, xl: Any) -> Any:
-        values = self.constant.copy()
+        values = self.constant
         for name, matrix, points in (("xu", self.xu, xu), ("xl", self.xl, xl)):
             if matrix is not None:
                 points = np.atleast_1d(as_floats(points))
@@ -48,6 +48,15 @@ class Linear:
 
     def __repr__(self) -> str:
         return f"<Linear with {len(self.constant)} {'row' if len(self.constant) == 1 else 'rows'}>"
+
+    def matrix(self, m: int, n: int) -> Any:
+        """The sparse coefficients of xu and xl side by side, for so many variables of each."""
+        from scipy import sparse
+
+        given = (self.xu, m), (self.xl, n)
+        return sparse.hstack(
+            [sparse.csr_array((len(self.constant), k)) if a is None else a for a, k in given]
+        )
 
     def require_sizes(self, m: int, n: int | None) -> None:
         """Raise unless it fits so many variables. `n` is None if only the replies will tell."""

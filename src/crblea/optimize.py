@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator
 from crblea.evaluation.units import Box
 from crblea.evaluation.workers import Workers
-from crblea.level import read_point
+from crblea.level import read_point, title
+from crblea.numerics import deadline
 from crblea.problem import Array, Problem, require_problem
 from crblea.progress import ProgressBar
 from crblea.ranking import RANKERS, Ranker
@@ -26,6 +27,10 @@ from crblea.settings import require_choice, require_count, require_flags, requir
 from crblea.solvers import SOLVERS, Solver, solver_named
 from crblea.solvers.conclusion import conclude, reserve
 from crblea.solvers.opening import open_run
+from crblea.variables import MAX_VARIABLES, variable
+
+if TYPE_CHECKING:
+    from crblea.milp.program import BilevelProgram
 
 
 def minimize(
@@ -88,7 +93,10 @@ def minimize(
         ranker = _ranker(solver.default_ranker if ranker == "auto" else ranker)
         log = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint, problem)))
         own_units = problem.paper_protocol and solver.follows_paper_protocol
-        evaluator = Evaluator(problem, own_units, pool, log)
+        stack.enter_context(deadline.within((max_time or math.inf) - (time.monotonic() - started)))
+        evaluator = Evaluator(problem, own_units, pool, log, _program(problem, solver), (x0, None))
+        if max_solves and not evaluator.has_respond:
+            raise ValueError(f"{type(solver).__name__} does not solve a declared follower; use max_evals")
         observers = [] if callback is None else [callback]
         if progress:
             bar = stack.enter_context(closing(ProgressBar(max_evals)))
@@ -128,6 +136,27 @@ def _check_solver(problem: Problem, solver: Solver) -> None:
             f"{type(solver).__name__} solves one follower only. For several, use solver='frugal', "
             "or give your own solver of their equilibrium: Problem(leader, respond)"
         )
+    for name, level in {} if solver.takes_any_size else problem.levels.items():
+        needs = f"{title(name)}: {type(solver).__name__} needs"
+        if len(endless := np.flatnonzero(np.isinf(level.bounds).any(axis=1))):
+            which = variable(endless[0], level.names)
+            raise ValueError(f"{needs} finite bounds, which {which} lacks. Give some, or use solver='frugal'")
+        if len(level.bounds) > MAX_VARIABLES and not level.respond:
+            raise ValueError(f"{needs} at most {MAX_VARIABLES} variables. Use solver='frugal'")
+
+
+def _is_program(problem: Problem) -> bool:
+    """Under a leader that is not declared, a small follower is better served by `followers/linear.py`."""
+    large = problem.declared_follower and not problem.respond and (problem.n or 0) > MAX_VARIABLES
+    return problem.declared or large
+
+
+def _program(problem: Problem, solver: Solver) -> "BilevelProgram | None":
+    if not (solver.takes_any_size and _is_program(problem)):
+        return None
+    from crblea.milp.program import BilevelProgram  # SciPy takes long to load
+
+    return BilevelProgram.declared(problem)
 
 
 def _solve(run: Run, solver: Solver, ranker: Ranker | None, own_units: bool, verify: bool) -> Result:
@@ -173,7 +202,7 @@ def _checked_start(problem: Problem, x0: Any) -> Array | None:
 def _check_limits(problem: Problem, max_evals: object, max_solves: object, max_time: object) -> None:
     require_count("max_evals", max_evals, 1 + max(len(problem.followers), 1), optional=True)
     require_count("max_solves", max_solves, optional=True)
-    if max_solves is not None and problem.respond is None:
+    if max_solves is not None and problem.respond is None and not _is_program(problem):
         raise ValueError("max_solves counts the calls of respond, which this problem lacks; use max_evals")
     if max_time not in (None, math.inf):
         require_positive("max_time, in seconds,", max_time)

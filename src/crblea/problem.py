@@ -83,8 +83,10 @@ class Problem:
             object.__setattr__(self, "lower", followers)
         elif not callable(self.lower):
             object.__setattr__(self, "lower", checked_level("lower", self.lower))
-        if self.followers and (self.n or 0) > MAX_VARIABLES:
-            raise ValueError(f"lower level: {self.n} variables are more than the limit of {MAX_VARIABLES}")
+        if self.m > MAX_VARIABLES and not self.declared:
+            raise ValueError(_too_many("upper", self.m, "both levels are declared with Linear"))
+        if (self.n or 0) > MAX_VARIABLES and not (self.respond or self.declared_follower):
+            raise ValueError(_too_many("lower", self.n, "it has its own respond, or is declared with Linear"))
         for name, level in self.levels.items():
             check_declared(name, level, self.m, self.n)
         require_positive("tolerance", self.tolerance)
@@ -118,6 +120,16 @@ class Problem:
         return self.lower if callable(self.lower) else None
 
     @property
+    def declared_follower(self) -> bool:
+        """Whether there is one follower, and all its functions are `Linear`."""
+        return len(self.followers) == 1 and self.followers[0].declared
+
+    @property
+    def declared(self) -> bool:
+        """Whether the leader's are too."""
+        return self.declared_follower and self.upper.declared
+
+    @property
     def levels(self) -> dict[str, Level]:
         """The leader as "upper", and the follower as "lower", or several as "lower/0", "lower/1", ..."""
         if len(followers := self.followers) == 1:
@@ -143,6 +155,10 @@ class Problem:
     def blind(self) -> "Problem":
         """This problem as a user would pose it: no optimum, no budget and no paper protocol."""
         return replace(self, optimum=None, budget=None, paper_protocol=False)
+
+
+def _too_many(level: str, count: int | None, unless: str) -> str:
+    return f"{level} level: {count} variables are more than the limit of {MAX_VARIABLES}, unless {unless}"
 
 
 def require_problem(problem: object) -> None:

@@ -15,7 +15,7 @@ from crblea.variables import Names
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT = {"format": "crblea-result", "version": 2}
+FORMAT = {"format": "crblea-result", "version": 3}
 
 
 class Step(NamedTuple):
@@ -76,7 +76,7 @@ class Result:
         seed: The run's seed, also if it was drawn.
         trainings: The ranker's trainings.
         scorer: The ranker's last trained network, if any. It has its own `save`.
-        lower_solves: Calls of `respond`. Each is also one of `lower_evals`.
+        lower_solves: Calls of `respond`, or a declared model's replies. Each is also one of `lower_evals`.
         upper_names: The names of the variables in xu, if they have any.
         lower_names: The same for xl.
         check: "finished", "unfinished" if a limit cut the follower's check short, or None if there was none.
@@ -86,6 +86,7 @@ class Result:
         F_error: The standard error of F, if F is noisy.
         equilibrium: With several followers, whether an equilibrium was found.
         digits: The significant digits that printing needs to place each variable within its bounds.
+        bound: For a declared model, a proved bound on the best F; infinite if it has no solution. Else None.
     """
 
     xu: Array
@@ -115,11 +116,24 @@ class Result:
     F_error: float | None = None
     equilibrium: bool | None = None
     digits: int = DIGITS
+    bound: float | None = None
 
     @property
     def total_evals(self) -> int:
         """Both levels' evaluations together."""
         return self.upper_evals + self.lower_evals
+
+    @property
+    def gap(self) -> float | None:
+        """How far a feasible F is from the `bound`, as a share of the larger of the two; else None."""
+        if self.bound is None or not self.feasible:
+            return None
+        return abs(self.F - self.bound) / (max(abs(self.F), abs(self.bound)) or 1)
+
+    @property
+    def proved(self) -> bool:
+        """Whether F has met the `bound`, so that no choice is better."""
+        return self.gap == 0 and self.confirmed
 
     def __repr__(self) -> str:
         return summary(self)
@@ -148,7 +162,7 @@ class Result:
         """The result that `to_dict` described, in this or an earlier release."""
         if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
             raise ValueError("it is not a crblea result")
-        if data.get("version") not in (1, 2):
+        if data.get("version") not in (1, 2, 3):
             raise ValueError(f"its format version is {data.get('version')}, which needs a newer crblea")
         try:
             stored = {name: value for name, value in data.items() if name not in FORMAT}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from crblea.population import Answers, Population, Solution
 from crblea.problem import Array, Budget, Problem
 from crblea.result import Result, Step, TrainedRanker, Training
 from crblea.summary import digits_within
+
+if TYPE_CHECKING:
+    from crblea.milp.relaxation import Relaxation
 
 OPTIMUM_TOLERANCE = 1e-6
 _SOLVES_A_VARIABLE, _MOST_SOLVES = 400, 4000  # the default budget with `respond`
@@ -68,6 +71,7 @@ class Run:
             default budget, and under noise in any budget.
         elites: The solutions as reported. The last is the current answer.
         audited: The best solution whose follower the solver has checked, and its gap.
+        relaxation: That of a declared model, which holds its bound.
 
     A solver may set `follower_kind`, `searches`, `confirmed`, `F_error` (in its own units) and `equilibrium`
     for the result.
@@ -98,6 +102,7 @@ class Run:
         self.first_choices: list[Array] = []
         self.elites: list[Solution] = []
         self.audited: tuple[Solution, float] | None = None
+        self.relaxation: Relaxation | None = None
         self.refuted = 0
         self.visits = 0
         self.follower_kind: str | None = None
@@ -174,6 +179,7 @@ class Run:
     def result(self, stop_reason: str) -> Result:
         elite, last, evaluator = self.elites[-1], self._history[-1], self.evaluator
         (xu,), (xl,) = evaluator.to_user(elite.xu[None], elite.xl[None])
+        bound = self.relaxation.bound_beside(last.F if last.feasible else None) if self.relaxation else None
         return Result(
             xu=xu.copy(),
             xl=xl.copy(),
@@ -195,10 +201,11 @@ class Run:
             lower_names=self._problem.lower_names,
             follower_kind=self.follower_kind,
             searches=int(self.searches),
-            confirmed=bool(self.confirmed and last.feasible),
+            confirmed=bool((self.confirmed or bound == last.F) and last.feasible),
             F_error=None if self.F_error is None else abs(self._in_user_units("upper", self.F_error)),
             equilibrium=None if self.equilibrium is None else bool(self.equilibrium),
             digits=self._digits,
+            bound=bound,
         )
 
     @cached_property
@@ -207,7 +214,7 @@ class Run:
 
     def _f(self, solution: Solution) -> Any:
         """A solution holds no f if its xl came from `respond`, and only a sum for several followers."""
-        followers = self.evaluator.followers
+        followers = self._problem.followers
         known = len(followers) == 1 and not self.evaluator.has_respond
         f = self._in_user_units("lower", solution.f) if known else math.nan
         return (f,) * len(followers) if isinstance(self._problem.lower, tuple) else f

@@ -14,6 +14,7 @@ _ALL_DIGITS = 17  # of a float
 
 def digits_within(bounds: Array) -> int:
     """The significant digits that place a value within each of these bounds, however far they lie from 0."""
+    bounds = bounds[np.isfinite(bounds).all(axis=1)]
     spans = np.ptp(bounds, axis=1)
     offsets = abs(bounds[spans > 0]).max(axis=1, initial=0) / spans[spans > 0]
     return min(DIGITS + int(np.log10(offsets.max(initial=1))), _ALL_DIGITS)
@@ -24,10 +25,12 @@ def summary(result: Any) -> str:
     digits = DIGITS + 1
     error = "" if result.F_error is None else f" ± {result.F_error:.2g} (standard error)"
     reached = f"; {result.searches} separate searches reached it" if result.searches > 1 else ""
+    answer = "confirmed" if result.confirmed else "the best found, not confirmed"
     lines = {
         "xu": shown(result.xu, result.upper_names, result.digits),
         "xl": shown(result.xl, result.lower_names, result.digits),
         "F": f"{result.F:.{digits}g}{error}",
+        "bound": None if result.bound is None else _bound(result, digits),
         "f": shown(result.f, None, digits) if np.ndim(result.f) else f"{result.f:.{digits}g}",
         "feasible": result.feasible or f"False ({result.infeasible_level} level)",
         "evaluations": f"{result.total_evals:,} ({result.upper_evals:,} upper, {result.lower_evals:,} lower)",
@@ -38,7 +41,7 @@ def summary(result: Any) -> str:
         "equilibrium": {True: "found", False: "none was found", None: None}[result.equilibrium],
         "refuted": result.refuted,
         "failed_evals": result.failed_evals,
-        "answer": ("confirmed" if result.confirmed else "the best found, not confirmed") + reached,
+        "answer": "proved to be the best" if result.proved else answer + reached,
         "try next": _advice(result),
     }
     rows = (
@@ -47,6 +50,13 @@ def summary(result: Any) -> str:
         if text
     )
     return "\n".join(["Result", *rows])
+
+
+def _bound(result: Any, digits: int) -> str:
+    if np.isinf(result.bound):
+        return "no solution exists"
+    gap = "" if result.gap is None else f"; a gap of {result.gap:.2%}"
+    return f"{result.bound:.{digits}g}{gap}"
 
 
 def _gap(result: Any) -> str:
@@ -62,6 +72,8 @@ def _gap(result: Any) -> str:
 def _advice(result: Any) -> str | None:
     if result.confirmed or result.stop_reason in ("optimum", "running", "error"):
         return None
+    if result.bound is not None and np.isinf(result.bound):
+        return "a look at the constraints and bounds of both levels"
     if result.stop_reason in ("max_evals", "max_solves", "max_time"):
         return f"a larger {result.stop_reason}; with a checkpoint, the run goes on where it stopped"
     if result.check == "unfinished":

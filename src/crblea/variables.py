@@ -12,8 +12,8 @@ from crblea.numerics import Array
 
 Names = tuple[str, ...] | None
 
-# Every solver keeps dense matrices in the number of variables.
-MAX_VARIABLES = 500
+MAX_VARIABLES = 500  # of a level that is searched by its values, which takes dense matrices
+MAX_DECLARED = 1_000_000  # of any other
 _MOST_SHOWN = 60
 
 _LOW_LABELS = {"low", "lower", "lo", "lb", "min", "minimum", "lower_bound"}
@@ -29,8 +29,8 @@ def read_bounds(bounds: Any, names: Any) -> tuple[Array, Names]:
         raise TypeError(f"bounds must be a list of (low, high) pairs, not {bounds!r}") from None
     if count == 0:
         raise ValueError("bounds are empty; give a (low, high) pair for each variable")
-    if count > MAX_VARIABLES:
-        raise ValueError(f"{count} variables are more than the limit of {MAX_VARIABLES} a level")
+    if count > MAX_DECLARED:
+        raise ValueError(f"{count:,} variables are more than the limit of {MAX_DECLARED:,} a level")
     if isinstance(pairs, set | frozenset) and count > 1:
         raise TypeError("bounds must be a list of (low, high) pairs, not a set, which has no fixed order")
     if labels and all(isinstance(label, str) for label in labels):
@@ -55,7 +55,7 @@ def read_integers(integers: Any, bounds: Array, names: Names) -> tuple[int, ...]
         raise ValueError(f"integers lists indices, but {indices} looks like a mask; write True and False")
     for index in indices:
         low, high = bounds[index]
-        if math.ceil(low) > high:
+        if np.ceil(low) > high:
             raise ValueError(
                 f"integer {variable(index, names)} has no whole value in its bounds ({low:.15g}, {high:.15g})"
             )
@@ -126,11 +126,15 @@ def _read_pair(which: str, pair: Any) -> tuple[float, float]:
             ends = ends.tolist()
         if isinstance(ends, list | tuple) or getattr(getattr(ends, "dtype", None), "kind", "") == "U":
             ends = [float(end) if isinstance(end, str) else end for end in ends]  # YAML reads 1e-3 as text
+        if isinstance(ends, list | tuple) or getattr(ends, "dtype", None) is np.dtype(object):
+            ends = [far if end is None else end for end, far in zip(ends, (-math.inf, math.inf), strict=True)]
         low, high = as_floats(ends).reshape(2).tolist()
     except (TypeError, ValueError):
         raise ValueError(f"bounds of {which} must be a (low, high) pair, not {pair!r}") from None
-    if not math.isfinite(high - low):
-        raise ValueError(f"bounds of {which} must be finite, not {pair!r}")
+    if not (low < math.inf and high > -math.inf):
+        raise ValueError(f"bounds of {which} must be numbers, or None or infinity for no bound, not {pair!r}")
+    if math.isinf(high - low) and math.isfinite(low) and math.isfinite(high):
+        low, high = -math.inf, math.inf  # the largest floats can only mean that
     if low > high:
         raise ValueError(f"bounds of {which} are swapped: low {low:.15g} is above high {high:.15g}")
     return low, high
@@ -152,7 +156,7 @@ def _entries(integers: Any, names: Names) -> list[Any]:
 
 
 def _read_index(entry: Any, count: int, names: Names) -> int:
-    if names and entry in names:
+    if names and isinstance(entry, str) and entry in names:
         return names.index(entry)
     if isinstance(entry, bool) or not isinstance(entry, Real) or entry not in range(count):
         choices = f" or names ({', '.join(names)})" if names else ""

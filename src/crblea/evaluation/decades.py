@@ -2,6 +2,7 @@
 
 Bounds like (1e-8, 1e2) may be a rate's, which wants a log scale, or only keep a quantity off zero. Bounds
 like (0, 1e6) may be meant, or may stand for "any value", and then all that matters lies in a small core.
+A variable without a bound always has one.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
 from crblea.evaluation.limits import BudgetSpent
-from crblea.evaluation.units import Box
+from crblea.evaluation.units import CORE, Box
 from crblea.numerics.noise import columns
 from crblea.numerics.searches import Values
 from crblea.population import feasible_first
@@ -24,7 +25,8 @@ _GENEROUS = 1e3  # a bound that may stand for "any value"
 _MOST_RUNGS = 9
 _MOST_SPENT = 0.3  # of a limit
 _DEEP, _LOW = 1.1e-3, 3e-2  # of the range: what equal steps cannot resolve, and what they seldom sample
-_CORE = 10  # times the best rung
+_LOWEST = 1e-6  # of its usual size: the last rung of a variable without a bound
+_OVERSHOT = 2  # rungs past the best, at which such a climb ends
 _ROUNDING = 1e-10  # of a value
 _EXACT = 1e-13  # of the largest value: what a polynomial's fit may miss
 _CHOICES = 2  # of the leader, at which the follower is probed
@@ -40,7 +42,8 @@ class Finding(NamedTuple):
 
     def apply(self, box: Box) -> None:
         box.logarithmic |= self.logarithmic
-        box.cores, box.warped = np.where(box.warped, box.cores, self.cores), box.warped | self.warped
+        settled = box.warped & ~box.open.any(axis=1)
+        box.scale(np.where(settled, box.cores, self.cores), settled | self.warped)
 
 
 class _Ladder(NamedTuple):
@@ -53,13 +56,18 @@ class _Ladder(NamedTuple):
 
 def wide(box: Box) -> Array:
     """The indices of the user's variables that span many decades and are still searched in equal steps."""
-    return np.flatnonzero((_decades(box) >= _LEAST_DECADES) & ~box.logarithmic)
+    return np.flatnonzero((_decades(box) >= _LEAST_DECADES) & ~box.logarithmic & ~box.open.any(axis=1))
 
 
 def generous(box: Box) -> Array:
     """The same for those that reach from 0 or below to a large bound, or the other way round."""
     around_zero = (box.least <= 0) & (box.most >= 0) & (np.maximum(-box.least, box.most) >= _GENEROUS)
-    return np.flatnonzero(around_zero & (box.warpable | box.integer) & ~box.warped)
+    return np.flatnonzero(around_zero & (box.warpable | box.integer) & ~box.warped & ~box.open.any(axis=1))
+
+
+def unscaled(box: Box) -> bool:
+    """Whether some variable needs a ladder."""
+    return bool(len(wide(box)) or len(generous(box)) or box.open.any())
 
 
 def scale_follower(evaluator: Evaluator, only_xu: Array | None = None) -> None:
@@ -71,15 +79,31 @@ def scale_follower(evaluator: Evaluator, only_xu: Array | None = None) -> None:
         def values(xl: Array, xu: Array = xu) -> Values:
             return evaluator.lower(np.tile(xu, (len(xl), 1)), xl)
 
-        if len(wide(box)) or len(generous(box)):
-            finding = climb(evaluator, box, box.snap(rng.uniform(0.3, 0.7, box.size)), values)
+        if unscaled(box):
+            finding = climb(evaluator, box, middling(box, rng), values)
             if finding.warped.any() and _is_program(evaluator, values, rng):  # equal steps keep it one
-                finding = finding._replace(warped=box.warped)
+                finding = finding._replace(warped=np.zeros_like(box.warped))
             finding.apply(box)
+            if not evaluator.has_respond:
+                box.drop_vast_bounds()
 
 
-def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array], Values]) -> Finding:
-    """Move the generous variables up their ladder together, and then each wide one up its own."""
+def middling(box: Box, rng: np.random.Generator) -> Array:
+    """Where ladders start."""
+    return box.snap(box.central(rng) if box.open.any() else rng.uniform(0.3, 0.7, box.size))
+
+
+def climb(
+    evaluator: Evaluator,
+    box: Box,
+    start: Array,
+    values: Callable[[Array], Values],
+    sized: Array | bool = False,
+) -> Finding:
+    """Move the open variables up a ladder together, then the generous ones, and each wide one up its own.
+
+    `sized` marks the open variables whose size is known.
+    """
     indices, logarithmic = wide(box), np.zeros_like(box.logarithmic)
     logarithmic[indices] = _decades(box)[indices] >= _SURE_DECADES
     cores, best = box.cores.copy(), None
@@ -104,6 +128,10 @@ def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array]
         return rung
 
     with suppress(BudgetSpent), evaluator.at_most(share=_MOST_SPENT):
+        endless = np.flatnonzero(box.open.any(axis=1) & ~np.asarray(sized) & (box.warpable | box.integer))
+        if len(endless) and (sizing := _outward(box, start, endless, values)) is not None:
+            start, best = sizing, box.to_user(sizing)
+            cores[endless] = CORE * abs(best[endless]).clip(min=_LOWEST * box.usual[endless])
         if len(large := generous(box)):
             ladder = tried(large, np.where(box.most[large] > 0, 1, -1), np.ones(len(large)))
             rung = best_rung(ladder)
@@ -112,7 +140,7 @@ def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array]
                 and np.ptp(columns(ladder.found), axis=0).any()
                 and ladder.heights[rung] <= _DEEP
             ):
-                cores[large] = _CORE * abs(best[large])
+                cores[large] = CORE * abs(best[large])
             else:
                 best = None
         joint = up(indices) if len(indices) > 1 else None
@@ -128,16 +156,55 @@ def climb(evaluator: Evaluator, box: Box, start: Array, values: Callable[[Array]
     return Finding(logarithmic, cores, np.isfinite(cores) & box.warpable, best)
 
 
+def _outward(box: Box, start: Array, moved: Array, values: Callable[[Array], Values]) -> Array | None:
+    """The best rung for variables without a bound, by decades up or down for as long as that gains.
+
+    None if the smaller is always the better, since 0 has no size.
+    """
+    usual, known = box.usual[moved], dict[tuple[int, int], tuple[float, float]]()
+
+    def point(sign: int, decade: int) -> Array:
+        x = box.to_user(start)
+        signs = np.where(box.open[moved].all(axis=1), sign, box.open[moved] @ [-1, 1])
+        x[moved] = signs * usual * 10.0**decade
+        return box.snap(box.from_user(x.clip(box.least, box.most)))
+
+    def standing(rung: tuple[int, int]) -> tuple[float, float]:
+        if rung not in known:
+            found = values(point(*rung)[None])
+            known[rung] = float(found.violation[0]), float(found.objective[0])
+        return known[rung]
+
+    lowest, highest = round(np.log10(_LOWEST)), round(np.log10((box.most - box.least)[moved] / usual).max())
+    best = 1, 0
+    for sign in (1, -1) if box.open[moved].all(axis=1).any() else (1,):
+        for decades in (range(highest + 1), range(0, lowest - 1, -1)):
+            for count, decade in enumerate(decades):
+                last = [(sign, each) for each in decades[max(count - _OVERSHOT - 1, 0) : count]]
+                if len(last) > _OVERSHOT and all(standing(each) > standing(last[0]) for each in last[1:]):
+                    break
+                best = min(best, (sign, decade), key=standing)
+    return None if best[1] == lowest else point(*best)
+
+
 def _is_program(evaluator: Evaluator, values: Callable[[Array], Values], rng: np.random.Generator) -> bool:
-    """Whether the objective is a parabola, and each constraint straight, from the core to a far point."""
+    """Whether the objective is a parabola, and each constraint straight, from the core to a far point.
+
+    Without bounds a parabola does not count: it is solved better in growing steps than in a vast box.
+    """
+    if evaluator.problem.declared_follower:
+        return True
     box = evaluator.lower_box
-    near, far = box.from_user(np.zeros(len(box.least)).clip(box.least, box.most)), box.uniform(rng, 1)[0]
+    near, far = np.zeros(len(box.least)).clip(box.least, box.most), box.to_user(box.uniform(rng, 1)[0])
+    reach = np.where(box.open.any(axis=1), CORE * box.cores, np.inf)  # further out, the steps' growth rounds
+    far = np.where(abs(far) > reach, np.copysign(reach, far), far)
     line = np.array([0, 1e-4, 1e-2, 0.4, 1])
     with suppress(BudgetSpent):
-        table = columns(values(near + np.outer(line, (far - near) * (box.steps == 0))))
+        table = columns(values(box.from_user(near + np.outer(line, (far - near) * ~box.integer))))
         if np.isfinite(table).all():
             fitted = [
-                np.polyval(np.polyfit(line, each, 2 - bool(at)), line) for at, each in enumerate(table.T)
+                np.polyval(np.polyfit(line, each, 2 - bool(at or box.open.any())), line)
+                for at, each in enumerate(table.T)
             ]
             return bool((abs(table.T - fitted).max(axis=1) <= _EXACT * abs(table).max(axis=0)).all())
     return False

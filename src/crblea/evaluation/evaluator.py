@@ -4,22 +4,30 @@ import math
 import sys
 import traceback
 import warnings
+from collections.abc import Generator
 from contextlib import closing
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from crblea.evaluation.calls import where
+from crblea.evaluation.calls import LevelCaller, Outputs, Reply, where
 from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.dispatch import Dispatcher
 from crblea.evaluation.limits import BudgetSpent
+from crblea.evaluation.linear import ROUNDING
 from crblea.evaluation.replies import Replies
 from crblea.evaluation.scale import Scale
-from crblea.evaluation.units import Box, OpenBox
+from crblea.evaluation.units import CORE, EVEN_REACH, Box, OpenBox
 from crblea.evaluation.workers import Workers
 from crblea.level import title
+from crblea.numerics import work
 from crblea.numerics.searches import Search, T, Values
 from crblea.problem import Array, Problem
+from crblea.variables import MAX_VARIABLES
+
+if TYPE_CHECKING:
+    from crblea.milp.program import BilevelProgram
 
 __all__ = ["BudgetSpent", "Evaluator", "warn"]
 
@@ -27,7 +35,12 @@ __all__ = ["BudgetSpent", "Evaluator", "warn"]
 class Evaluator(Dispatcher):
     """Evaluates stacked points, (k, m) and (k, n), of `upper_box` and `lower_box`.
 
-    `scales` has one for each of `Problem.levels`. Every method may raise `BudgetSpent`.
+    `scales` has one for the leader and for each of the `followers`: those whose functions can be searched.
+    Every method may raise `BudgetSpent`.
+
+    Args:
+        program: A declared model. Its replies take the place of `respond`, unless there is one.
+        around: A pair (xu, xl) that the boxes must hold. Either may be None.
     """
 
     def __init__(
@@ -36,21 +49,28 @@ class Evaluator(Dispatcher):
         own_units: bool = False,
         workers: Workers | None = None,
         checkpoint: Checkpoint | None = None,
+        program: "BilevelProgram | None" = None,
+        around: tuple[Array | None, Array | None] = (None, None),
     ) -> None:
         super().__init__(problem, workers, checkpoint)
-        self.problem = problem
-        self.has_respond = problem.respond is not None
-        self.has_lower_functions = bool(problem.followers)
-        self.followers = [name for name in problem.levels if name != "upper"]
-        self.upper_box = Box(problem.upper, own_units, problem.tolerance)
-        self.lower_box = Box(problem.followers, own_units, problem.tolerance) if self.followers else OpenBox()
+        self.problem, self.program, tolerance = problem, program, problem.tolerance
+        self.declared = program is not None and problem.declared
+        self.has_respond = problem.respond is not None or program is not None
+        self.has_lower_functions = not program and 0 < (problem.n or 0) <= MAX_VARIABLES
+        self.followers = [name for name in problem.levels if name != "upper" and self.has_lower_functions]
+        self.upper_box = _leaders_box(problem, own_units, program if self.declared else None, around[0])
+        self.lower_box = (
+            Box(problem.followers, own_units, tolerance, around[1]) if self.followers else OpenBox(problem.n)
+        )
+        # HiGHS meets a row only so well, and so do the solvers with which users compare.
+        rounding = 0.0 if problem.paper_protocol else tolerance / 2 if self.declared else ROUNDING
         self.scales = {
-            name: Scale(level, problem.tolerance, exact=problem.paper_protocol)
-            for name, level in problem.levels.items()
+            name: Scale(problem.levels[name], tolerance, rounding) for name in ("upper", *self.followers)
         }
         self.replies = Replies(self.lower_box)
         self.repeats = False  # whether `respond` may be asked about an xu again, as under noise
         self.failures = 0
+        self.reply_work = 0.0  # the mean of a program's replies
         ends = np.cumsum([len(each.bounds) for each in problem.followers])
         self._own = {
             name: slice(*span) for name, *span in zip(self.followers, [0, *ends], ends, strict=False)
@@ -96,12 +116,17 @@ class Evaluator(Dispatcher):
             xl[row] = np.nan if reply is None else self.replies.point(reply)
         return xl
 
+    def stated(self, xu: Array, xl: Array) -> Values:
+        """`lower` for a declared follower. Reading its coefficients is no evaluation."""
+        (xu, xl), (level,) = self.to_user(xu, xl), self.problem.followers
+        caller = LevelCaller("lower", replace(level, vectorized=True), (None, None))
+        return self.converted("lower", xu, xl, caller(xu, xl))
+
     def objectives(self, xu: Array, xl: Array) -> tuple[float, ...]:
         """Each follower's f at one point, in the user's units; NaN if it fails."""
-        values = (
-            self._values(name, xu[None], xl[None]).objective[0] * self.scales[name].unit
-            for name in self.followers
-        )
+        xu, xl = self.to_user(xu[None], xl[None])
+        names = [name for name in self.problem.levels if name != "upper"]
+        values = (np.nan if np.isnan(xl).any() else self.outputs(name, xu, xl).objective[0] for name in names)
         return tuple(float(f) if np.isfinite(f) else math.nan for f in values)
 
     def to_user(self, xu: Array, xl: Array) -> tuple[Array, Array]:
@@ -135,7 +160,7 @@ class Evaluator(Dispatcher):
         wanted = list(range(len(xu))) if self.repeats else self.replies.unknown(xu)
         count, reason = self.affordable_solves(len(wanted))
         fresh = {}
-        with closing(self.row_by_row("respond", xu[wanted[:count]], np.empty((count, 0)))) as finished:
+        with closing(self._replies(xu[wanted[:count]])) as finished:
             for index, (returned, *_) in finished:
                 row = wanted[index]
                 if not np.isfinite(returned).all():
@@ -145,6 +170,20 @@ class Evaluator(Dispatcher):
         if count < len(wanted):
             raise BudgetSpent(reason)
         return [fresh.get(row, self.replies.to(each)) for row, each in enumerate(xu)]
+
+    def _replies(self, xu: Array) -> Generator[tuple[int, Outputs | Reply]]:
+        """A program's replies are not logged, since the time limit may have cut one short."""
+        if self.program is None or self.problem.respond:
+            yield from self.row_by_row("respond", xu, np.empty((len(xu), 0)))
+            return
+        for row, each in enumerate(xu):
+            self.require(1)
+            self.add("respond", 1)
+            with work.Stopwatch() as watch:
+                xl = self.program.reply(each)
+            self.reply_work += (watch.milliseconds - self.reply_work) / self.lower_solves
+            self.on_finished(1)
+            yield row, Reply(np.empty((1, 0)) if xl is None else xl[None])
 
     def _values(self, name: str, xu: Array, xl: Array) -> Values:
         xu, xl = self.to_user(xu, xl)
@@ -181,6 +220,18 @@ class Evaluator(Dispatcher):
                 f"the {title(name)} returned NaN, infinity or None at {point}. "
                 "Such points rank last, and Result.failed_evals counts them."
             )
+
+
+def _leaders_box(
+    problem: Problem, own_units: bool, program: "BilevelProgram | None", xu: Array | None
+) -> Box:
+    """A declared model tells what bounds it implies, and how far to go without one. There is room for xu."""
+    if program is None:
+        return Box(problem.upper, own_units, problem.tolerance, xu)
+    (low, high), sizes = program.box[: program.m].T, np.full(program.m, program.far / CORE / EVEN_REACH)
+    if xu is not None:
+        low, high, sizes = low.clip(max=xu), high.clip(min=xu), sizes.clip(min=abs(xu))
+    return Box(replace(problem.upper, bounds=np.c_[low, high]), own_units, problem.tolerance, sizes)
 
 
 def warn(message: str) -> None:

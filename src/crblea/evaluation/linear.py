@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crblea.numerics.intervals import implied
 from crblea.problem import Array, Level
 
 # An inequality holds up to rounding: this much, or less if its values are small.
@@ -10,7 +11,8 @@ ROUNDING = 1e-9
 SMALL = 1e-2
 _CANCELLATION = 16 * np.finfo(float).eps  # of the terms of a sum, which its result cannot be told from
 _FAR_TIGHTER = 100
-_PASSES = 3  # since one implied bound may imply another
+_USUAL_SPAN = 10  # of a variable without bounds
+_MANY, _NEAR_ENOUGH = 50, 0.1  # variables, beyond which a point may be this much further than the nearest
 _NODES = 1000  # of branch and bound; a limit on time would make seeded runs differ
 
 
@@ -29,7 +31,7 @@ class LinearRows:
         self.equalities = int(equal.sum())
         self.inequalities = len(self.limits) - self.equalities
         self.bounds = _implied(np.array(level.bounds, dtype=float), *self.as_inequalities())
-        ranges = abs(self.matrix) @ np.ptp(self.bounds, axis=1)
+        ranges = abs(self.matrix) @ np.nan_to_num(np.ptp(self.bounds, axis=1), posinf=_USUAL_SPAN)
         self.units = 2 ** np.round(np.log2(np.where(ranges > 0, ranges / 8, 1)))  # like a sampled spread
         small = np.minimum(self.units, 1)
         is_equality = np.arange(len(ranges)) >= self.inequalities
@@ -53,14 +55,7 @@ class LinearRows:
 
 def _implied(bounds: Array, matrix: Array, limits: Array) -> Array:
     """A budget often bounds variables for which the user has written "any value"."""
-    tight = bounds.copy()
-    for _ in range(_PASSES if len(limits) else 0):
-        least = np.minimum(matrix * tight[:, 0], matrix * tight[:, 1])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            reach = ((limits - least.sum(axis=1))[:, None] + least) / matrix
-        tight[:, 0] = np.maximum(tight[:, 0], np.where(matrix < 0, reach, -np.inf).max(axis=0))
-        tight[:, 1] = np.minimum(tight[:, 1], np.where(matrix > 0, reach, np.inf).min(axis=0))
-    spans = np.diff(tight)
+    spans = np.diff(tight := implied(bounds, matrix, limits))
     return np.where((spans > 0) & (_FAR_TIGHTER * spans < np.diff(bounds)), tight, bounds)
 
 
@@ -88,5 +83,5 @@ def nearest_within(rows: Array, limits: Array, steps: Array, target: Array) -> A
     costs = np.r_[np.zeros(size), np.full(size, 1 / size), 1]
     high = np.r_[np.round(1 / stretch) - whole, np.full(size + 1, np.inf)]
     program = Program(costs, matrix, -np.inf, most, 0, high, np.r_[whole, np.zeros(size + 1)])
-    found = solve(program, mip_max_nodes=_NODES)
+    found = solve(program, mip_max_nodes=_NODES, mip_rel_gap=_NEAR_ENOUGH * (size > _MANY))
     return None if found is None else start + stretch * found.x[:size]

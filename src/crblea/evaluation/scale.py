@@ -3,7 +3,7 @@
 import numpy as np
 
 from crblea.evaluation.calls import Outputs
-from crblea.evaluation.linear import ROUNDING, SMALL, LinearRows
+from crblea.evaluation.linear import SMALL, LinearRows
 from crblea.numerics.searches import Values
 from crblea.problem import Array, Level
 
@@ -17,14 +17,15 @@ class Scale:
     """Converts one level's outputs, and adds its LinearConstraints. Until `fit`, functions keep their units.
 
     `equalities` is their number q, once the level has been evaluated. They are the last 2q constraints.
+    An inequality may exceed 0 by the `rounding`, or by less if its values are small.
     """
 
-    def __init__(self, level: Level, tolerance: float, exact: bool) -> None:
+    def __init__(self, level: Level, tolerance: float, rounding: float) -> None:
         self.unit = -1.0 if level.maximize else 1.0
         self._linear = LinearRows(level, tolerance)
         self.equalities = self._linear.equalities
         self._tolerance = tolerance
-        self._rounding = 0.0 if exact else ROUNDING
+        self._rounding = rounding
         self._constraint_units: Array | float = 1.0
         self._margins: Array | float = MARGIN
         self._equality_units: Array | float = 1.0

@@ -4,14 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
+from crblea.evaluation.evaluator import Evaluator
 from crblea.evaluation.units import Box
 from crblea.followers.follower import Follower
 from crblea.followers.linear import ConvexQuadratic, LinearProgram, MixedInteger
 from crblea.followers.method import Misfit
-from crblea.followers.model import Model, across
+from crblea.followers.model import Expansion, Model, across
 from crblea.followers.ties import Ties
 from crblea.numerics import Array
-from crblea.numerics.searches import Search
+from crblea.numerics.landscape import Landscape
+from crblea.numerics.searches import Search, at_once
 
 _PLACES = np.array([0.0, 0.37, 0.71, 1.0])  # on a line; uneven, so that no symmetry passes for a parabola
 _MODEL_SHARE = 1 / 3  # of the evaluations that are left, the most that one stage of a fit may take
@@ -41,6 +43,29 @@ def detect(
         with suppress(Misfit):  # f may fail at some xu; the slopes that vary are then measured each time
             yield from model.study(upper)
     follower.method = kind(model, equalities, ties)
+
+
+def take_declared(follower: Follower, xu: Array, evaluator: Evaluator, ties: Ties) -> Search[None]:
+    """Give a declared follower its exact method, by a model that costs no evaluation and needs no audit."""
+
+    def landscape(xu: Array) -> Landscape:
+        return Landscape(lambda xl: at_once(evaluator.stated(np.tile(xu, (len(xl), 1)), xl)), follower.free)
+
+    model = Model(landscape, follower.box, follower.rng, declared=True)
+    with suppress(Misfit):  # where bounds are so wide that rounding swamps the model
+        yield from model.fit(xu)
+        kind = MixedInteger if follower.box.steps.any() else LinearProgram
+        follower.method = kind(model, evaluator.scales["lower"].equalities, ties)
+
+
+def planes(model: Model) -> Search[Expansion | None]:
+    """The functions of a model that has no use for xu, if they are affine."""
+    xu = np.empty(0)
+    with suppress(Misfit):
+        if not (yield from _bend(model, xu)):
+            yield from model.fit(xu)
+            return (yield from model.at(xu))
+    return None
 
 
 def _fit(model: Model, xu: Array, upper: Box | None, budget: float) -> Search[type[LinearProgram]]:

@@ -34,6 +34,12 @@ class Given(Method):
         return _SOLVER_ERROR
 
 
+class Declared(Given):
+    """The same where a declared model's own program replies."""
+
+    kind = "declared"
+
+
 class GivenSmooth(Given):
     """The same where f is known and smooth, so that its derivatives predict the replies."""
 

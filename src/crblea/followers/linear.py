@@ -50,6 +50,8 @@ class LinearProgram(Method):
         """An answer is as good as the model. So a search that knows nothing of that tests it as it goes."""
         n, rng, expansion = task.box.size, task.rng, (yield from self.model.at(task.xu))
         answer = yield from self.answer(task)
+        if self.model.declared and not answer.stuck:
+            return answer
 
         def values(xl: Array) -> Search[Values]:
             found = yield from task.landscape.values(xl)

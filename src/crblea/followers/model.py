@@ -41,8 +41,14 @@ class Expansion(NamedTuple):
 class Model:
     """Fits the `landscape` of each xu, from its values at `origin` and far from there along each axis."""
 
-    def __init__(self, landscape: Callable[[Array], Landscape], box: Box, rng: np.random.Generator) -> None:
-        self.landscape, self.box, self.rng = landscape, box, rng
+    def __init__(
+        self,
+        landscape: Callable[[Array], Landscape],
+        box: Box,
+        rng: np.random.Generator,
+        declared: bool = False,
+    ) -> None:
+        self.landscape, self.box, self.rng, self.declared = landscape, box, rng, declared
         self.origin = box.snap(_outer(rng.random(box.size) < 0.5, rng))
         self.strides = across(self.origin, box, rng) - self.origin
         self.curvature: Curvature | None = None
@@ -55,6 +61,11 @@ class Model:
     def rounding(self) -> Array:
         """The error of one value of each function."""
         return _EPSILON * np.atleast_1d(self._size)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the slopes have been the same at every xu."""
+        return self.curvature is None and self._trend is None and not self._irregular.any()
 
     def slopes(self, xu: Array) -> Array:
         """The slopes expected at xu, without any evaluation. Row 0 holds the objective's costs."""

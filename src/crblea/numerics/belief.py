@@ -35,6 +35,11 @@ class Belief:
     def contradicted(self) -> bool:
         return bool((self._room() < -_SURPRISE).any())
 
+    @property
+    def informed(self) -> Array:
+        """The entries on which some inequality bears. The others keep their prior."""
+        return np.asarray(self._rows.any(axis=0))
+
     def observe(self, rows: Array, limits: Array, deviations: Array) -> None:
         """Learn that rows @ x <= limits. The prior is centred on 0, with these standard deviations."""
         self._rows, self._limits = np.vstack([self._rows, rows]), np.r_[self._limits, limits]
@@ -57,9 +62,11 @@ class Belief:
 
     def _combine(self, deviations: Array) -> None:
         """The product of the prior and the sites; by QR, since the precisions span many decades."""
-        precisions, shifts = self._sites
-        stacked = np.vstack([np.sqrt(precisions)[:, None] * self._rows, np.diag(1 / deviations)])
-        self.root = solve_triangular(np.linalg.qr(stacked, mode="r"), np.eye(len(deviations)))
+        (precisions, shifts), informed = self._sites, self.informed
+        rows = np.sqrt(precisions)[:, None] * self._rows[:, informed]
+        factor = np.linalg.qr(np.vstack([rows, np.diag(1 / deviations[informed])]), mode="r")
+        self.root = np.diag(deviations)
+        self.root[np.ix_(informed, informed)] = solve_triangular(factor, np.eye(len(factor)))
         self.mean = self.root @ (shifts @ (self._rows @ self.root))
 
     def _matched_sites(self) -> Array:

@@ -28,10 +28,19 @@ def block(size: int, most: int, rng: np.random.Generator) -> Array:
     return (chosen[0] + np.arange(len(chosen))) % size if rng.random() < 0.5 else chosen
 
 
-def heavy_tailed(x: Array, steps: Array, rng: np.random.Generator) -> Array:
-    """x after Cauchy steps in one to three variables. An integer moves by at least one of its `steps`."""
-    chosen = block(len(x), _MOST_CHANGED, rng)
-    moves = np.exp(rng.uniform(*np.log(_CAUCHY_SCALES))) * rng.standard_cauchy(len(chosen))
+def heavy_tailed(x: Array, steps: Array, rng: np.random.Generator, reach: Array | float = 1.0) -> Array:
+    """x after Cauchy steps in one to three variables, on a scale up to a share of the `reach`.
+
+    An integer moves by at least one of its `steps`. If few variables are in use, half of the draws have one.
+    """
+    chosen, used = block(len(x), _MOST_CHANGED, rng), np.flatnonzero(x > steps)
+    if 0 < len(used) < len(x) / 2 and rng.random() < 0.5:
+        chosen = np.unique(np.r_[chosen[: _MOST_CHANGED - 1], rng.choice(used)])
+    moves = (
+        np.broadcast_to(reach, len(x))[chosen]
+        * np.exp(rng.uniform(*np.log(_CAUCHY_SCALES)))
+        * rng.standard_cauchy(len(chosen))
+    )
     moves = np.copysign(np.maximum(abs(moves), steps[chosen]), moves)
     on_bound = abs(x[chosen] - 0.5) >= 0.5 - 0.75 * steps[chosen]
     moved = x.copy()

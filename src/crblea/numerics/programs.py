@@ -6,12 +6,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from crblea.numerics import Array
-from crblea.numerics.highs import TIGHTEST, Program, solve
+from crblea.numerics.highs import TIGHT, TIGHTEST, Program, solve, solve_exactly
 from crblea.numerics.quadratic import Quadratic
 
-_LP_OPTIONS = {"primal_feasibility_tolerance": TIGHTEST, "dual_feasibility_tolerance": TIGHTEST}
-# A big M of 1e8 turns the usual tolerance of a whole value, 1e-6, into a flow of 100.
-_MIP_OPTIONS = {"mip_feasibility_tolerance": TIGHTEST, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 _MAGNIFIED = 2.0**13  # some tolerances of branch and bound are fixed, and costs this much larger tighten them
 _MOST_NODES = 20_000  # of branch and bound; a limit on time would make seeded runs differ
 _PROXIMITY = 1e-6  # the curvature lent to flat directions, as a share of the objective's size
@@ -109,7 +106,7 @@ def least_violating(within: Polyhedron, soft: Array | bool = True) -> Array | No
 def _linear(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
     """By complementary slackness, every minimum keeps the rows and bounds that have a multiplier."""
     rows, limits, equal, low, high, _ = within
-    found = solve(Program(costs, rows, np.where(equal, limits, -np.inf), limits, low, high), **_LP_OPTIONS)
+    found = solve(Program(costs, rows, np.where(equal, limits, -np.inf), limits, low, high), **TIGHT)
     if found is None:
         return None
     x, held = found.x.clip(low, high), abs(found.row_multipliers) * abs(rows).max(axis=1, initial=0) > tie
@@ -117,7 +114,7 @@ def _linear(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
 
 
 def _mixed(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
-    """Branch and bound counts in steps from `low`. An LP then gives the other variables all their digits."""
+    """Branch and bound counts in steps from `low`."""
     rows, limits, equal, low, high, steps = within
     whole = steps > 0
     stretch = np.where(whole, steps, 1)
@@ -127,11 +124,9 @@ def _mixed(within: Polyhedron, costs: Array, tie: float) -> Optimum | None:
     rows, room = rows * stretch / sizes[:, None], (limits - rows @ low) / sizes
     least = np.where(equal, room, -np.inf)
     program = Program(_MAGNIFIED * costs * stretch, rows, least, room, 0, spans, whole)
-    if (found := solve(program, **_MIP_OPTIONS, mip_max_nodes=_MOST_NODES)) is None:
+    if (found := solve_exactly(program, mip_max_nodes=_MOST_NODES)) is None:
         return None
-    x = (low + stretch * np.where(whole, found.x.round(), found.x)).clip(low, high)
-    rest = None if whole.all() else _linear(within.holding(x, whole), costs, 0.0)
-    x = x if rest is None else rest.x
+    x = (low + stretch * found.x).clip(low, high)
     return Optimum(x, within.cut(costs[None], np.array([costs @ x + tie])), found.proved)
 
 

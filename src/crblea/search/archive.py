@@ -12,6 +12,7 @@ from crblea.numerics.sqp import Minimum
 _SAMPLE = 30  # scattered visits, which show how much F varies
 _CLOSE = 0.05  # of the box: as near as a search that is stuck at a jump has tried its other side
 _STEEPEST, _JUMP = 30, 1e-3  # in spreads: a slope that no continuous F has, and a rise that is no error
+_SCARCE = 0.1  # of the visits without an answer
 _HESSIANS = 500  # the latest answers that keep theirs; all would fill the memory
 _RIDGE = 1e-4  # damps the prediction along directions in which no visit lies
 
@@ -19,7 +20,8 @@ _RIDGE = 1e-4  # damps the prediction along directions in which no visit lies
 class Archive:
     """`positions` are those with a feasible answer and a value, in order; `xu` and `xl` stack them."""
 
-    def __init__(self) -> None:
+    def __init__(self, specks: Array | float = 1.0) -> None:
+        self._specks = specks  # of the follower's box
         self.positions: list[Position] = []
         self._rows: dict[bytes, int] = {}
         self._unanswered: dict[bytes, Position] = {}
@@ -29,6 +31,7 @@ class Archive:
         self._typical = -np.inf
         self._least = self._highest = np.full(1, np.nan)  # of each entry of the replies
         self.lowest = np.inf  # the least feasible F
+        self.feasibility: list[bool] = []  # of every visit
 
     def __len__(self) -> int:
         return len(self.positions) + len(self._unanswered)
@@ -54,11 +57,19 @@ class Archive:
     def scales(self) -> Array:
         """How much each entry of the reply has varied.
 
-        An entry that should be 0 holds a solver's error, which is absolute, so small ranges count as 1.
+        An entry that should be 0 holds a solver's error, which is absolute, so small ranges count as 1,
+        or as the core of a generous box.
         """
-        return (self._highest - self._least).clip(
-            min=min(abs(np.r_[self._least, self._highest]).max(), 1) or 1
-        )
+        least = min(abs(np.r_[self._least, self._highest]).max(), 1) or 1
+        return (self._highest - self._least).clip(min=np.minimum(least, self._specks))
+
+    @property
+    def reach(self) -> Array | float:
+        """How far a step may go in each variable. Where answers are scarce, as far as they lie apart."""
+        if len(self._unanswered) <= _SCARCE * len(self) or len(self.positions) < 2:
+            return 1.0
+        extents = np.ptp(self.xu, axis=0)
+        return extents.clip(min=extents[extents > 0].min(initial=1))
 
     def get(self, xu: Array) -> Position | None:
         key = xu.tobytes()
@@ -67,6 +78,7 @@ class Archive:
     def add(self, here: Position) -> None:
         """A later answer to the same xu takes the place of the earlier one."""
         key, count = here.x.tobytes(), len(self.positions)
+        self.feasibility.append(not here.violation)
         if not here.answered:
             self._unanswered[key] = _without_hessian(here)
             return

@@ -17,14 +17,19 @@ _ROUGHLY = 1e-2  # the precision of a search that only leads to a start
 
 def restored(leader: Leader, z: Array) -> Search[Position]:
     """A position near z at which the follower has a feasible answer, if a local search finds one."""
-    lower = leader.landscape("lower")
+    return (yield from _answered(leader, (yield from with_room(leader, z))))
+
+
+def with_room(leader: Leader, z: Array) -> Search[Array]:
+    """The joint vector nearest to z that meets the follower's constraints, as far as a local search finds."""
+    lower, box = leader.landscape("lower"), leader.box
 
     def values(points: Array) -> Search[Values]:
         _, violation, constraints = yield from lower.values(points)
-        return Values(((points - z)[:, : leader.box.size] ** 2).sum(axis=1), violation, constraints)
+        return Values(((points - z)[:, : box.size] ** 2).sum(axis=1), violation, constraints)
 
-    hessian = np.diag(np.where(lower.free < leader.box.size, 2, _ROUGHLY))  # no slope tells the scale at z
-    return (yield from _answered(leader, replace(lower, values=values), z, hessian))
+    hessian = np.diag(np.where(lower.free < box.size, 2, _ROUGHLY))  # no slope tells the scale at z
+    return (yield from _roughly(replace(lower, values=values), z, hessian))
 
 
 def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Position]:
@@ -45,13 +50,13 @@ def relaxation(leader: Leader, z: Array, answers: Sequence[Array]) -> Search[Pos
         violation = high.violation + low.violation + sum(np.maximum(gap - TIE, 0) for gap in gaps)
         return Values(high.objective, violation, np.column_stack([high.constraints, low.constraints, *gaps]))
 
-    return (yield from _answered(leader, replace(upper, values=values), z))
+    return (yield from _answered(leader, (yield from _roughly(replace(upper, values=values), z))))
 
 
-def _answered(
-    leader: Leader, landscape: Landscape, z: Array, hessian: Array | None = None
-) -> Search[Position]:
-    """The position near which a search over the joint vector ends."""
-    end = yield from sqp(landscape, (yield from landscape.at(z)), _ROUGHLY, hessian, iterations=12)
-    xu, xl = np.split(end.x, [leader.box.size])
+def _roughly(landscape: Landscape, z: Array, hessian: Array | None = None) -> Search[Array]:
+    return (yield from sqp(landscape, (yield from landscape.at(z)), _ROUGHLY, hessian, iterations=12)).x
+
+
+def _answered(leader: Leader, z: Array) -> Search[Position]:
+    xu, xl = np.split(z, [leader.box.size])
     return (yield from leader.position(xu, (yield from leader.follower.descend(xu, xl, FINE))))

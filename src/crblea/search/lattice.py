@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from crblea.evaluation.units import Box
-from crblea.numerics import Array
+from crblea.numerics import Array, work
 from crblea.numerics.highs import Program, solve
 from crblea.search.region import ROUNDING, Region
 
@@ -13,7 +13,11 @@ Score = Callable[[Array], Array]
 
 _CLEARLY = 1e-4  # of a plane's largest step, which is well above the tolerance of HiGHS
 _NODES = 500  # of branch and bound; a limit on time would make seeded runs differ
-_MOST_PAIRS = 400  # of moves in two variables, from one point; beyond that they are sampled
+_ENTRIES_A_MILLISECOND = 40_000  # of points that are made and scored
+_MOST_ENTRIES = 400_000  # of the points that one search makes
+_MOST_MOVES = 400  # of one kind from one point; beyond that they are sampled
+_BEST = 30  # points that a search returns
+_DRAWN = 16  # times as many pairs as are wanted, since many break a constraint
 
 
 class Lattice:
@@ -26,16 +30,11 @@ class Lattice:
         # The continuous variables are given the benefit of the doubt, row by row.
         self._rows = region.rows[:, self.whole]
         self._limits = region.limits - region.rows[:, ~self.whole].clip(max=0).sum(axis=1) + ROUNDING
-        self._hash = rng.integers(2**63, size=len(self.steps), dtype=np.uint64)
-        units = np.diag(self.steps)
-        self._units = np.vstack([units, -units])
-        powers = 2.0 ** np.arange(np.log2(1 / self.steps.min()))
-        strides = (powers[:, None, None] * self._units).reshape(-1, len(units))
-        self._strides = strides[abs(strides).max(axis=1) < 1]
+        self._hash = rng.integers(2**63, size=len(self.steps))
 
     def keys(self, points: Array) -> Array:
         """A number for each point, to tell it from the others."""
-        return (points / self.steps).astype(np.uint64) @ self._hash
+        return (points / self.steps).astype(np.int64) @ self._hash
 
     def unknown(self, points: Array, known: Array) -> Array:
         """Those of the points that are allowed and whose keys are not known, each once."""
@@ -53,41 +52,86 @@ class Lattice:
             xu[row] = self.region.project(xu[row])
         return xu
 
-    def adjacent(self, point: Array) -> Array:
-        """The points one step away in one variable, allowed or not."""
-        return point + self._units
+    def neighbours(self, point: Array, reach: Array | float = 1.0, most: int = _MOST_MOVES) -> Array:
+        """Those 1, 2, 4, ... steps away in one variable, and a step away in two, as by a swap.
 
-    def neighbours(self, point: Array) -> Array:
-        """Those 1, 2, 4, ... steps away in one variable, and a step away in two, as by a swap."""
-        open_ = self._units[abs(point + self._units - 0.5).max(axis=1) < 0.5]
-        first, second = np.triu_indices(len(open_), 1)
-        loads, room = open_ @ self._rows.T, self._limits - self._rows @ point
-        fitting = np.flatnonzero((loads[first] + loads[second] <= room).all(axis=1))
-        if len(fitting) > _MOST_PAIRS:
-            fitting = self._rng.choice(fitting, _MOST_PAIRS, replace=False)
-        return point + np.vstack([self._strides, open_[first[fitting]] + open_[second[fitting]]])
+        Of each kind there are `most` at random. No move is longer than `reach`, unless one step is.
+        """
+        powers = 2.0 ** np.arange(np.log2(1 / self.steps.min()))
+        strides = np.r_[powers, -powers][:, None] * self.steps
+        unit = abs(strides) == self.steps
+        size, variable = np.nonzero((abs(point + strides - 0.5) < 0.5) & (unit | (abs(strides) <= reach)))
+        strides, steps = strides[size, variable], np.flatnonzero(unit[size, variable])
+        loads, room = (self._rows[:, variable] * strides).T, self._limits - self._rows @ point
+        singles = self._some(np.flatnonzero((loads <= room).all(axis=1)), most)
+        if len(steps) ** 2 < _DRAWN * most:
+            pairs = steps[np.transpose(np.triu_indices(len(steps), 1))]
+        else:
+            pairs = np.column_stack([self._drawn(steps, sign * strides[steps] > 0, most) for sign in (1, -1)])
+        pairs = self._some(pairs[(loads[pairs].sum(axis=1) <= room).all(axis=1)], most)
+        points, moves = np.tile(point, (len(singles) + len(pairs), 1)), np.r_[singles, pairs.T.ravel()]
+        rows = np.r_[np.arange(len(points)), len(singles) + np.arange(len(pairs))]
+        np.add.at(points, (rows, variable[moves]), strides[moves])
+        return points
+
+    def _drawn(self, steps: Array, favoured: Array, most: int) -> Array:
+        """Mostly favoured ones: few of many variables are in use, and a swap needs one of those."""
+        likely = self._rng.choice(steps[favoured] if favoured.any() else steps, _DRAWN * most // 4)
+        return np.r_[likely, self._rng.choice(steps, most)]
+
+    def _some(self, items: Array, most: int) -> Array:
+        return items if len(items) <= most else self._rng.choice(items, most, replace=False)
 
     def below(self, slopes: Array, limits: Array) -> Array:
         """A point clearly below all of these planes, by branch and bound, as a stack of one or of none."""
-        rows, corner = np.vstack([slopes, self._rows]), self.steps / 2
-        sizes = abs(rows * self.steps).max(axis=1).clip(min=ROUNDING)
-        room = (np.r_[limits, self._limits] - rows @ corner) / sizes
-        room[: len(slopes)] -= _CLEARLY
-        costs, most = (slopes * self.steps).mean(axis=0), np.round(1 / self.steps) - 1
-        program = Program(costs, rows * self.steps / sizes[:, None], -np.inf, room, 0, most, whole=True)
+        program = self._program(slopes, limits - _CLEARLY * abs(slopes * self.steps).max(axis=1))
         if (found := solve(program, mip_max_nodes=_NODES, mip_rel_gap=np.inf)) is None:
-            return np.empty((0, len(corner)))
-        return corner + found.x[None].round() * self.steps
+            return np.empty((0, len(self.steps)))
+        return (found.x[None].round() + 0.5) * self.steps
 
-    def search(self, score: Score, starts: Array, moves: Array, known: Array, expansions: int) -> Array:
-        """Unknown points, the highest score first, from a best-first search by neighbours and by `moves`."""
-        points, scores, waiting = starts, np.full(len(starts), np.inf), list(range(len(starts)))
+    def rounded_lowest(self, slopes: Array, offsets: Array) -> list[Array]:
+        """An allowed point, if there is one, beside that at which an LP finds the highest plane lowest."""
+        program, size = self._program(slopes, -offsets), len(self.steps)
+        height = np.r_[-1 / _sizes(slopes * self.steps), np.zeros(len(self._rows))]
+        low, high = np.r_[np.zeros(size), -np.inf], np.r_[program.high, np.inf]
+        lifted = Program(
+            np.arange(size + 1) == size, np.c_[program.rows, height], -np.inf, program.most, low, high
+        )
+        if (found := solve(lifted)) is None:
+            return []
+        x = found.x[:size] + _CLEARLY
+        thresholds = np.sort(
+            np.r_[(x % 1)[x % 1 > 2 * _CLEARLY], 1]
+        )  # ever fewer are rounded up, until it fits
+        points = (np.floor(x + 1 + ROUNDING - thresholds[:, None]).clip(0, program.high) + 0.5) * self.steps
+        return list(points[(points @ self._rows.T <= self._limits).all(axis=1)][:1])
+
+    def _program(self, slopes: Array, limits: Array) -> Program:
+        """Below the planes and within the region, in whole steps from the lowest corner."""
+        rows = np.vstack([slopes, self._rows]) * self.steps
+        room, sizes = np.r_[limits, self._limits] - rows.sum(axis=1) / 2, _sizes(rows)
+        costs, most = (slopes * self.steps).mean(axis=0), np.round(1 / self.steps) - 1
+        return Program(costs, rows / sizes[:, None], -np.inf, room / sizes, 0, most, whole=True)
+
+    def search(
+        self, score: Score, starts: Array, moves: Array, known: Array, expansions: int, reach: Array | float
+    ) -> Array:
+        """The unknown points that score highest, from a best-first search by neighbours and by `moves`."""
+        points, scores, waiting = list(starts), np.full(len(starts), np.inf), list(range(len(starts)))
+        most = int(np.clip(_MOST_ENTRIES / (2 * expansions * len(self.steps)), _MOST_MOVES / 8, _MOST_MOVES))
         for _ in range(expansions):
             if not waiting:
                 break
             point = points[waiting.pop(scores[waiting].argmax())]
-            around = np.vstack([self.neighbours(point), point + moves])
-            if len(around := self.unknown(around, np.r_[known, self.keys(points)])):
+            around = np.vstack([self.neighbours(point, reach, most), point + moves])
+            work.add(1 + around.size / _ENTRIES_A_MILLISECOND)
+            if len(around := self.unknown(around, known)):
                 waiting += range(len(points), len(points) + len(around))
-                points, scores = np.vstack([points, around]), np.r_[scores, score(around)]
-        return points[len(starts) :][np.argsort(-scores[len(starts) :], kind="stable")]
+                points += list(around)
+                scores, known = np.r_[scores, score(around)], np.r_[known, self.keys(around)]
+        best = len(starts) + np.argsort(-scores[len(starts) :], kind="stable")[:_BEST]
+        return np.reshape([points[index] for index in best], (-1, len(self.steps)))
+
+
+def _sizes(rows: Array) -> Array:
+    return abs(rows).max(axis=1).clip(min=ROUNDING)

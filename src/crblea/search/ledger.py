@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from crblea.evaluation.evaluator import Evaluator
+from crblea.numerics import work
 from crblea.numerics.searches import Search, T
 
 _MEMORY = 0.97  # what is left of an account after a round: what gained long ago may gain no more
 _DEARER = 2  # times the least price of a gain, up to which a start joins a round
+_FREE_WORK = 20  # milliseconds of our own computing that a call may take with it, at no charge
 _LAG = 10  # a move may gain so many times less a call than the best, before it has to wait
 
 Payer = TypeVar("Payer")
@@ -22,10 +25,10 @@ class _Account:
 
 
 class Ledger:
-    """`costly` names the one function whose calls count, if the others are cheap beside it."""
+    """With `respond`, only its calls count. Our own computing counts where it outweighs them."""
 
-    def __init__(self, costly: str | None) -> None:
-        self._costly = costly
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._costly = evaluator, "respond" if evaluator.has_respond else None
         self._accounts: dict[object, _Account] = defaultdict(_Account)
 
     def charged(self, payer: object, search: Search[T]) -> Search[T]:
@@ -33,13 +36,21 @@ class Ledger:
         account = self._accounts[payer]
         account.turns += 1
         values: Any = None
+        calls, spent, own = 0, 0.0, work.Stopwatch()
         while True:
             try:
-                request = search.send(values)
+                with own:
+                    request = search.send(values)
             except StopIteration as end:
                 return end.value
-            account.spent += len(request.points) * (self._costly in (None, request.function))
+            finally:
+                worth = max(calls, own.milliseconds / (_FREE_WORK + self._evaluator.reply_work))
+                account.spent, spent = account.spent + worth - spent, worth
             values = yield request
+            if self._costly in (None, request.function):
+                calls += len(request.points)
+            else:
+                own.milliseconds += work.EVALUATION * len(request.points)
 
     def credit(self, payer: object) -> None:
         self._accounts[payer].gains += 1

@@ -12,10 +12,12 @@ from crblea.search.moves.compass import Compass
 from crblea.search.moves.cusp import Cusp
 from crblea.search.moves.descent.trust_region import Descent
 from crblea.search.moves.evolution import Evolution
+from crblea.search.moves.face import Face
 from crblea.search.moves.minimax import Minimax
 from crblea.search.moves.move import End, Move
 from crblea.search.moves.regression import NoisyDescent
 from crblea.search.moves.restoration import Restoration
+from crblea.search.moves.revenue import Revenue
 from crblea.search.moves.surrogate import Surrogate
 from crblea.search.optima import Optima
 from crblea.search.oracle import Oracle
@@ -24,7 +26,7 @@ from crblea.search.watch import Watch
 
 WIDE, NARROW = 0.2, 0.02  # first steps from a start of ours, and from one that is already good
 # In the order in which they are tried. `Evolution` takes what they leave.
-MOVES = Restoration, NoisyDescent, Minimax, Cells, Surrogate, Descent, Bundle, Compass, Cusp
+MOVES = Restoration, NoisyDescent, Minimax, Cells, Revenue, Surrogate, Descent, Bundle, Compass, Cusp
 
 
 class Proposal(NamedTuple):
@@ -35,7 +37,9 @@ class Proposal(NamedTuple):
 
 
 def moves(oracle: Oracle, screening: Screening, descent: bool) -> list[Move]:
-    """Without `descent`, those that need no model of slopes."""
+    """Without `descent`, those that need no model of slopes. A declared model needs only its own."""
+    if oracle.run.relaxation:
+        return [Restoration(oracle), Face(oracle)]
     kinds = MOVES if descent else (Restoration, NoisyDescent, Cells)
     return [*(kind(oracle) for kind in kinds), Evolution(oracle, screening, alone=not descent)]
 
@@ -65,7 +69,8 @@ class LocalSearch:
 
     def _chain(self, end: End, radius: float, watch: Watch, dear: bool) -> Search[End]:
         oracle, best = self.oracle, self.incumbent.position
-        if not (oracle.region.directions.size or oracle.structure.noisy or oracle.follows_derivatives):
+        moving = oracle.run.relaxation or oracle.structure.noisy or oracle.follows_derivatives
+        if not (moving or oracle.region.directions.size):
             return End(end.position, "converged")  # there is no room to move in
         for move in (each for each in self.moves if each.dear == dear):
             leading = not beats(self.incumbent.position, end.position, 0)

@@ -28,6 +28,8 @@ def search(
     yield from verification.verify([(yield from local.descend(first, independent=True))])
     stopping.restart()
     while run.within_budget:
+        if stopping.proved:
+            return "converged"
         if stopping.met:
             confirmed = stopping.confirmed
             if (stands := (yield from verification.stands())) or verification.objections > _MOST_OBJECTIONS:

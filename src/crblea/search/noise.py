@@ -28,6 +28,8 @@ def detect_noise(oracle: Oracle, here: Position, stage: Stage = "start") -> Sear
     At the start, one repeat of each must do. Only at the answer is `respond` asked about the very same xu.
     """
     structure, follower, rng = oracle.structure, oracle.follower, oracle.run.rng
+    if oracle.run.relaxation:  # a declared model has none
+        return False
     agreeing = 1 if stage == "start" else _AGREEING
 
     def is_random(draw: Draw, point: Point, free: Array) -> Search[bool]:

@@ -31,7 +31,7 @@ class Oracle:
 
     def __init__(self, run: Run, leader: Leader) -> None:
         self.run, self.leader, self.follower = run, replace(leader, observer=self.record), leader.follower
-        self.archive, self.structure = Archive(), Structure(leader.box)
+        self.archive, self.structure = Archive(leader.follower.box.specks), Structure(leader.box)
         self.free = np.flatnonzero(leader.box.steps == 0)
         self.has_integers = bool(leader.box.steps.any())
         self.on_visit: Callable[[Position], None] = lambda _: None
@@ -61,7 +61,7 @@ class Oracle:
         method, boxes = self.follower.method, (self.leader.box, self.follower.box)
         if not method.is_global:
             return method.differentiable
-        if not isinstance(method, LinearProgram) or any(box.steps.any() for box in boxes):
+        if not isinstance(method, LinearProgram) or any(box.steps.any() for box in boxes) or boxes[1].coarse:
             return False
         return isinstance(method, ConvexQuadratic) or sum(box.size for box in boxes) <= _FEW
 

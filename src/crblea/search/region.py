@@ -1,5 +1,7 @@
 """The leader's choices that linear constraints allow, so that the follower is not asked about others."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import null_space
 
@@ -14,19 +16,22 @@ _THIN = 1e-5  # two opposite constraints this close are one equality
 
 
 class Region:
-    """The part of the unit box where rows @ xu <= limits.
-
-    Attributes:
-        directions: Orthonormal columns that span the continuous moves which keep every equality.
-    """
+    """The part of the unit box where rows @ xu <= limits."""
 
     def __init__(self, box: Box, rows: Array, limits: Array) -> None:
         lengths = np.linalg.norm(rows, axis=1).clip(min=ROUNDING)
         self.rows, self.limits = rows / lengths[:, None], limits / lengths
         self._box, self._free = box, box.steps == 0
+
+    @cached_property
+    def directions(self) -> Array:
+        """Orthonormal columns that span the continuous moves which keep every equality."""
+        axes = np.eye(self._box.size)
+        if not self._free.any():
+            return axes[:, :0]
         opposed = (self.rows @ self.rows.T < ROUNDING - 1) & (self.limits[:, None] + self.limits < _THIN)
-        held = np.vstack([self.rows[opposed.any(axis=1)], np.eye(box.size)[~self._free]])
-        self.directions = null_space(held) if len(held) else np.eye(box.size)
+        held = np.vstack([self.rows[opposed.any(axis=1)], axes[~self._free]])
+        return null_space(held) if len(held) else axes
 
     def holds(self, xu: Array) -> Array:
         """Whether xu, or each of a stack, lies in the region."""

@@ -5,12 +5,14 @@ import numpy as np
 from crblea.followers.position import beats
 from crblea.numerics.noise import SIGNIFICANT
 from crblea.search.incumbent import Incumbent
+from crblea.search.moves.face import cost
 from crblea.search.optima import Optima
 from crblea.search.region import Region
 from crblea.search.starts.start import Start
 
 _INFEASIBLE, _FLAT = 6, 3  # times the patience while no choice is feasible, and while F has not varied
 _UNANIMOUS = 2 / 3  # times the patience while every search has reached the same value
+_LEAST_TELLING = 0.25  # of a turn, however few of its visits were feasible
 _TURN_COST = 12  # evaluations of a usual search, over the square of the number of variables
 _SMALL = 12  # variables, below which a search gets no cheaper
 _SEEN_AT_ONCE = 5  # leader's variables, beyond which descents on derivatives need no more restarts
@@ -26,17 +28,18 @@ class Stopping:
         self._incumbent, self._optima, self._patience = incumbent, optima, patience
         self._oracle, self._run = incumbent.oracle, incumbent.oracle.run
         self._enumerated: Region | None = None  # in which no choice is left to visit
+        self._counted = 0, 0  # visits and ends
         self.restart()
 
     def restart(self) -> None:
         self._record, self._since = self._incumbent.position, self._run.evaluator.spent
-        self._turns = self._plain_turns = 0
+        self._turns, self._plain_turns = 0.0, 0
 
     def gained(self, turns: list[Start]) -> bool:
         """Take note of a round, and say whether the incumbent has gained. Small gains add up."""
         now, record = self._incumbent.position, self._record
         margin = self._optima.resolution(record) + SIGNIFICANT * np.hypot(now.error, record.error)
-        self._turns += len(turns)
+        self._turns += len(turns) * self._telling()
         self._plain_turns += sum(each.plain for each in turns)
         if (gained := beats(now, record, margin)) or beats(record, now, margin):
             self.restart()
@@ -44,9 +47,28 @@ class Stopping:
             self._enumerated = self._oracle.region
         return gained
 
+    def _telling(self) -> float:
+        """The share of a round that counts. An infeasible point says little about the best feasible one."""
+        oracle, seen, arrived = self._oracle, *self._counted
+        feasible = oracle.archive.feasibility[seen:]
+        self._counted = len(oracle.archive.feasibility), len(self._optima.arrivals)
+        if not oracle.has_integers:  # a descent may come from outside
+            feasible = [not end.position.violation for end in self._optima.arrivals[arrived:]]
+        if self._incumbent.position.violation or not feasible:
+            return 1.0
+        return max(float(np.mean(feasible)), _LEAST_TELLING)
+
+    @property
+    def proved(self) -> bool:
+        """Whether a declared model's bound has met the incumbent."""
+        relaxation, here = self._run.relaxation, self._incumbent.position
+        return relaxation is not None and relaxation.proves(cost(self._oracle, relaxation, here))
+
     @property
     def hopeless(self) -> bool:
         """Whether so many turns have gained nothing that only the plain search may still be owed one."""
+        if self._patience and self._run.relaxation and not self._run.relaxation.finished:
+            return False  # it is on its way to a proof
         if self._oracle.structure.noisy:
             rounds = 4 if self._oracle.has_integers else min(self._optima.values, 4) / 2
             return self._turns >= self._patience * rounds or self._run.share_spent > _RESTARTS_SHARE

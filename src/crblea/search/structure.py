@@ -6,6 +6,8 @@
 | The reply is the leader's worst case | Supposed at first | An earlier reply would be worse for the leader |
 | The leader blocks parts of an adversary's replies | Supposed at first | The bound from that exceeds F |
 | The follower picks an option by linear costs | A reply that stays the same | Its choices contradict that |
+| Its options are few enough to model | Supposed at first | They differ in too many entries |
+| It pays what the leader earns | Options that are too many | It buys more at higher prices |
 | Nothing is random | Supposed at first | A repeat differs (`noise.py`) |
 
 That the follower is a linear or quadratic program is its `Method`'s guess, which a `Misfit` withdraws.
@@ -19,6 +21,7 @@ from crblea.numerics import Array
 from crblea.numerics.landscape import Point
 from crblea.numerics.searches import Request, Search
 from crblea.search.region import ROUNDING, Region
+from crblea.variables import MAX_VARIABLES
 
 _STRETCHES = np.array([0.3, -0.5, 3, -10, 100])  # of a reply's size, by which the tests of a plane change it
 
@@ -34,7 +37,7 @@ class Structure:
 
     def __init__(self, box: Box) -> None:
         self.region = Region(box, box.rows, box.limits)
-        self.worst_case = self.interdiction = self.linear_costs = True
+        self.worst_case = self.interdiction = self.linear_costs = self.few_options = self.pays_leader = True
         self.noisy = self.random_replies = False
         self.error = 0.0
         self._box = box
@@ -43,7 +46,7 @@ class Structure:
     def fit_region(self, here: Position, replies: Box, rng: np.random.Generator) -> Search[None]:
         """Find the constraints that are affine in xu, whatever xl is. The follower is not asked."""
         box, xu, xl = self._box, here.x, here.answer.x
-        if not len(here.upper.constraints) or not here.answered:
+        if not len(here.upper.constraints) or not here.answered or box.size > MAX_VARIABLES:
             return
         ends = np.where(np.eye(box.size), box.snap((xu < 0.5).astype(float)), xu)
         choices = box.snap(rng.random((len(_STRETCHES), box.size)))

@@ -13,12 +13,14 @@ class Solver(ABC):
     Attributes:
         answers_x0: Whether it solves the follower at `run.x0` and reports that. If not, it is done for it.
         solves_games: Whether it takes several followers.
+        takes_any_size: Whether it takes infinite bounds, and has a declared follower answered by its program.
     """
 
     default_ranker: ClassVar[str | None] = None
     follows_paper_protocol: ClassVar[bool] = False
     answers_x0: ClassVar[bool] = False
     solves_games: ClassVar[bool] = False
+    takes_any_size: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, run: Run, ranker: Ranker | None) -> str:

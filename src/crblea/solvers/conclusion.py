@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from crblea.evaluation.evaluator import warn
 from crblea.evaluation.limits import MOST_KEPT, BudgetSpent
 from crblea.population import Answers, Solution
 from crblea.problem import Array
 from crblea.result import Result
 from crblea.run import Checked, Run
+from crblea.variables import variable
 
 _EVALS_A_VARIABLE = 250  # what a check takes if the follower has many minima
 _MOST_CANDIDATES = 4
@@ -22,12 +24,38 @@ def reserve(run: Run, max_evals: float, verify: bool) -> int:
     evaluator = run.evaluator
     variables = run.lower_box.size + run.upper_box.size * (not evaluator.has_respond)
     wanted = _EVALS_A_VARIABLE * variables if verify and evaluator.has_lower_functions else 0
-    last_resort = 1 + evaluator.has_respond + len(evaluator.followers)
+    last_resort = 1 + evaluator.has_respond + len(evaluator.problem.followers)
     return max(last_resort, int(min(wanted, MOST_KEPT * max_evals)))
 
 
 def conclude(run: Run, reason: str, verify: bool) -> Result:
     """The run's result: its last elite, or with `verify` the best of its elites once they are checked."""
+    result = _result(run, reason, verify)
+    if run.evaluator.program and result.infeasible_level != "lower":
+        from crblea.solvers.correction import checked_by_program
+
+        result = checked_by_program(run, result)
+    return result if result.proved else _unless_endless(run, result)
+
+
+def _unless_endless(run: Run, result: Result) -> Result:
+    """An answer at the stand-in for a missing bound is only as far as the search could go."""
+    sides = (
+        ("upper", run.upper_box, result.xu, result.upper_names),
+        ("lower", run.lower_box, result.xl, result.lower_names),
+    )
+    for level, box, values, names in sides:
+        if box.open.any() and len(far := np.flatnonzero(box.at_stand_in(values))):
+            warn(
+                f"{level} level: {variable(far[0], names)} has no bound or a vast one, "
+                "and went as far as the search does. "
+                "There may be no optimum; if there is, give a bound or an x0 of its size."
+            )
+            return replace(result, confirmed=False)
+    return result
+
+
+def _result(run: Run, reason: str, verify: bool) -> Result:
     evaluator = run.evaluator
     if evaluator.has_respond:
         _value_last_replies(run)
@@ -112,7 +140,7 @@ def _value_last_replies(run: Run) -> None:
 
 def _evals_for_f(run: Run) -> int:
     """With `respond` or several followers, the search has not kept each follower's f."""
-    count = len(run.evaluator.followers)
+    count = len(run.evaluator.problem.followers)
     return count if count > 1 or run.evaluator.has_respond else 0
 
 

@@ -20,6 +20,7 @@ from crblea.numerics.searches import Search
 from crblea.numerics.sqp import Minimum
 from crblea.population import Solution
 from crblea.problem import Array
+from crblea.result import Result
 from crblea.run import Checked, Run
 from crblea.search.moves.descent.trust_region import descend
 
@@ -35,6 +36,25 @@ def check(run: Run, solution: Solution, others: Sequence[Solution] = ()) -> Chec
         return _objected(run, solution) if run.evaluator.has_respond else _corrected(run, solution, others)
     except BudgetSpent:
         return Checked(solution, None, thorough=False)
+
+
+def checked_by_program(run: Run, result: Result) -> Result:
+    """A declared follower's own reply needs only the time to prove it. That of `respond` is compared."""
+    program, gap = run.evaluator.program, 0.0
+    assert program is not None
+    proved = result.xu.tobytes() not in program.unproved
+    if run.evaluator.problem.respond:
+        gap, best = program.regret(result.xu, result.xl, _LOOSENESS * max(abs(result.xl).max(), 1))
+        proved = best is None or best.proved
+    if objects := gap > _LOOSENESS * max(abs(np.nan_to_num(result.f)), abs(program.follower.unit)):
+        fault = "breaks the follower's constraints" if gap == np.inf else "is not the follower's best"
+        point = where(result.xu, result.xl, (result.upper_names, result.lower_names))
+        warn(f"the reply of respond {fault} at {point}")
+        result = replace(result, bound=run.relaxation.bound_beside(None) if run.relaxation else None)
+    if gap == np.inf:
+        result, gap = replace(result, feasible=False, infeasible_level="lower"), 0.0
+    trusted, check = result.confirmed and proved and not objects, "finished" if proved else "unfinished"
+    return replace(result, lower_gap=gap if proved else None, check=check, confirmed=trusted)
 
 
 def answered(run: Run, xu: Array) -> Solution:

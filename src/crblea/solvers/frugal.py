@@ -52,6 +52,7 @@ class Frugal(Solver):
 
     answers_x0 = True
     solves_games = True
+    takes_any_size = True
 
     def __post_init__(self) -> None:
         require_count("patience", self.patience, 0)
@@ -68,11 +69,13 @@ class Frugal(Solver):
         if (yield from detect_noise(oracle, first)):
             incumbent.replace((yield from Trials.of(oracle).glance(oracle.region.nearest(first.x))))
 
-        screening, costly = Screening(oracle, ranker, self.screening), "respond" if oracle.given else None
-        local = LocalSearch(moves(oracle, screening, self.descent), incumbent, optima, Ledger(costly))
+        screening = Screening(oracle, ranker, self.screening)
+        local = LocalSearch(moves(oracle, screening, self.descent), incumbent, optima, Ledger(run.evaluator))
         verification, stopping = Verification(local, self.audits), Stopping(incumbent, optima, self.patience)
         return (
-            yield from search(starts(incumbent, optima, screening), verification, stopping, Ledger(costly))
+            yield from search(
+                starts(incumbent, optima, screening), verification, stopping, Ledger(run.evaluator)
+            )
         )
 
 

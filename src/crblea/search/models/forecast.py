@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from crblea.followers.position import Position
-from crblea.numerics import Array
+from crblea.numerics import Array, work
 from crblea.numerics.kriging import Kriging, log_expected_gain, scale
+from crblea.numerics.logistic import Logistic
 from crblea.search.oracle import Oracle
 from crblea.search.region import ROUNDING
 
@@ -17,6 +18,7 @@ _SHARP = 4  # the ratio of two predictions' errors at which the dearer one is wo
 _ON_THE_LIMIT = 10 * ROUNDING  # a constraint that is known to hold exactly must count as met
 # On a wide lattice most points are far from all stops, and their whole uncertainty would lure every visit.
 _WIDE_DARING = 0.3
+_FAR = 1000  # steps
 _LEAST_CHANCE = 0.02  # that a choice can be valued at all, however many around it could not
 
 
@@ -43,6 +45,9 @@ class Forecast:
         self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
         self._known = known = [each for each, valued in zip(positions, self._valued, strict=True) if valued]
         self._failures = None if self._valued.all() else self._fit(positions, 1.0 * self._valued)
+        if self._failures:  # kriging knows the spots that fail, and a plane what lies beyond them
+            steps = self._in_steps(np.array([each.x[whole] for each in positions]))
+            self._edge = Logistic(steps, self._valued)
         self._replied = np.zeros(1, dtype=bool)  # the columns of values that the reply predicts best
         if not known:
             return
@@ -78,6 +83,11 @@ class Forecast:
         means = np.where(self._replied, at_replies, weights @ self._values)
         return self._score(points, means, np.outer(deviations, np.minimum(self._scales, self._reply_scales)))
 
+    def _in_steps(self, points: Array) -> Array:
+        """From the best. Far points tell no more than their direction, and would swamp the others."""
+        steps = (points - self._best.x[self._whole]) / self._run.upper_box.steps[self._whole]
+        return steps * _FAR / abs(steps).max(axis=1, keepdims=True).clip(min=_FAR)
+
     def _fit(self, positions: Sequence[Position], values: Array) -> Kriging:
         return Kriging(np.array([each.x[self._whole] for each in positions]), values)
 
@@ -86,6 +96,7 @@ class Forecast:
         box, kriged = self._run.lower_box, weights @ self._values
         replies = (weights @ [each.answer.x for each in self._known]).clip(box.low, box.high)
         F, violation, constraints = self._run.evaluator.predicted(xu, replies)
+        work.add(work.EVALUATION * len(xu))
         return np.where(np.isfinite(violation)[:, None], np.c_[F, constraints], kriged)
 
     def _score(self, points: Array, means: Array, deviations: Array) -> Array:
@@ -93,4 +104,5 @@ class Forecast:
         score = log_expected_gain(self._values[0, 0] - means[:, 0], self._daring * deviations[:, 0])
         if self._failures:
             score += np.log((self._failures.at(points)[0] @ self._valued).clip(_LEAST_CHANCE, 1))
+            score += self._edge.log_chance(self._in_steps(points))
         return score + log_ndtr((_ON_THE_LIMIT - means[:, 1:]) / deviations[:, 1:]).sum(axis=1)

@@ -27,11 +27,16 @@ _MAY_BE_BLENDED = 0.1  # the same, up to which a reply is an option of its own o
 _SLACK = 1e-7  # the error in a cost below which the follower may take the dearer option
 _WEIGHT_PRIOR = 0.1, 1.0  # the standard deviation of w: at first, and at most
 _TIE_PRIOR = 1e-5  # what remains of the priors if f is known
+_MOST_OPTIONS, _LARGEST = 20, 4000  # and unknowns times variables: beyond both, a visit takes 50 ms and more
 _SECANT = 0.2  # of the box: long enough to rise above rounding, and short enough to stay where the search is
 
 
 class Unexplained(Exception):
     """No linear costs explain the choices, as when the follower's constraints depend on xu."""
+
+
+class TooManyOptions(Exception):
+    """A belief about all that tells them apart would take too long."""
 
 
 class Option(NamedTuple):
@@ -61,6 +66,8 @@ class Preferences:
         measured = [(yield from self._measured(here))] if self._index(here) == len(self.options) else []
         if key in self._choices:
             return self._choices[key][1]
+        if len(self.options) > _MOST_OPTIONS and self.belief.informed.sum() * len(self.free) > _LARGEST:
+            raise TooManyOptions
         taken = self._index(here)
         is_new = taken == len(self.options)
         self.options += measured * is_new

@@ -9,16 +9,18 @@ import numpy as np
 from scipy.special import betaln
 
 from crblea.followers.position import Position
-from crblea.numerics import Array
+from crblea.numerics import Array, work
 from crblea.numerics.searches import Request, Search
 from crblea.search.lattice import Lattice
 from crblea.search.oracle import Oracle
 
 _UNUSED = 1e-9  # a follower's variable this close to zero
-_MOST_USED = 200  # variables of a reply whose worth is measured; in a denser one the damage stands for it
+_FEW = 10  # slopes, of which a test would miss too many changes
+_MOST_USED = 1000  # variables of a reply whose worth is measured; in a denser one the damage stands for it
 _TELLING = 0.25  # of a typical amount must be blocked, for a position to say anything about the damage
 _CAUTION = 2  # the damage may be this much larger than any seen
 _LEAST_DAMAGE = 1e-6  # in F; enough to make blocking the first thing to try
+_PAIRS_A_MILLISECOND = 8000  # of a variable of each level, in a fit
 _CERTAIN = 50  # log odds beyond which more evidence changes nothing
 
 
@@ -37,27 +39,48 @@ class Threats:
         self._positions: list[Position] = []
         self._rises: list[Array] = []  # of F, by a step towards the middle in each integer variable
         self._drops: list[Array] = []  # by the loss of each variable of the reply, where that helps
+        self._last = np.full(oracle.leader.box.size + box.size, np.nan)  # slopes of F, over the joint vector
+        self._rng = oracle.run.rng
         self.overstatement = 0.0
 
     def add(self, here: Position) -> Search[None]:
-        """Costs an evaluation of F for each integer variable and for each variable that the reply uses."""
         whole, xl = self._lattice.whole, here.answer.x
         if any(np.array_equal(here.x, each.x) for each in self._positions):
             return
-        moved = here.x + np.eye(len(whole))[whole] * self._inwards(here.x[whole])[:, None]
         used = np.flatnonzero(abs(xl - self._zero) > _UNUSED)
-        used = used if len(used) <= _MOST_USED else used[:0]
-        replies = np.tile(xl, (len(moved) + len(used), 1))
-        replies[len(moved) + np.arange(len(used)), used] = self._zero[used]
-        found = yield Request("predicted", np.vstack([moved, np.tile(here.x, (len(used), 1))]), replies)
-        rises, drops = np.split(np.nan_to_num(found.objective - here.F, posinf=0), [len(moved)])
+        variables = np.r_[np.flatnonzero(whole), len(whole) + used[: len(used) * (len(used) <= _MOST_USED)]]
+        moves = np.r_[here.x, self._zero - xl]
+        moves[np.flatnonzero(whole)] = self._inwards(here.x[whole])
+        measured = yield from self._changes(here, variables, moves[variables])
+        changes = np.bincount(variables, measured, len(moves))
         self._positions.append(here)
-        self._rises.append(rises)
-        self._drops.append(np.bincount(used, drops.clip(max=0), len(xl)))
+        self._rises.append(changes[: len(whole)][whole])
+        self._drops.append(changes[len(whole) :].clip(max=0))
         self._fit()
+        work.add(len(whole) * len(xl) / _PAIRS_A_MILLISECOND)
 
     def bound(self, points: Array) -> Array:
         return (points @ self.slopes.T + self.offsets).max(axis=1)
+
+    def _changes(self, here: Position, variables: Array, moves: Array) -> Search[Array]:
+        """Of F, by each move alone. The slopes of last time are kept if a random half of them adds up."""
+
+        def measured(steps: Array) -> Search[Array]:
+            z = np.tile(here.z, (len(steps), 1))
+            z[:, variables] += steps
+            found = yield Request("predicted", *np.hsplit(z, [len(here.x)]))
+            return np.nan_to_num(found.objective - here.F, posinf=0)
+
+        changes = self._last[variables] * moves
+        if (half := ~np.isnan(changes) & (self._rng.random(len(moves)) < 0.5)).sum() > _FEW:
+            (together,) = yield from measured((moves * half)[None])
+            changes[:] = changes if abs(together - changes[half].sum()) < _UNUSED else np.nan
+        else:
+            changes[:] = np.nan
+        if len(unknown := np.flatnonzero(np.isnan(changes))):
+            changes[unknown] = yield from measured(moves * (unknown[:, None] == np.arange(len(moves))))
+        self._last[variables] = changes / moves
+        return changes
 
     def _inwards(self, points: Array) -> Array:
         return np.where(points < 0.5, self._lattice.steps, -self._lattice.steps)
@@ -103,7 +126,9 @@ def blocking(on: Array, used: Array) -> Array:
     own, other = np.ogrid[:m, :n]
     matching = (other == own) | (n % m == 0) & ((other * m // n == own) | (other % m == own))
     # The follower uses each variable that is not blocked at an unknown rate, which is integrated out.
-    uses, unblocked = used.sum(axis=0), count - states.sum(axis=0)[:, None]
-    evidence = betaln(uses + 1, (unblocked - uses).clip(min=0) + 1) - betaln(uses + 1, count - uses + 1)
-    odds = np.tile(matching + 1 / m, (2, 1)) * np.exp(evidence.clip(max=_CERTAIN)) * (states.T @ used == 0)
+    uses, unblocked = used.sum(axis=0), count - states.sum(axis=0).astype(int)
+    chances = np.arange(count + 1)[:, None]
+    evidence = betaln(uses + 1, (chances - uses).clip(min=0) + 1) - betaln(uses + 1, count - uses + 1)
+    odds = np.tile(matching + 1 / m, (2, 1)) * np.exp(evidence.clip(max=_CERTAIN))[unblocked]
+    odds *= states.T @ (1.0 * used) == 0
     return odds / (1 + odds.sum(axis=0))

@@ -17,7 +17,7 @@ from crblea.numerics import Array
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.quadratic import Quadratic, definite
 from crblea.numerics.searches import Request, Search, Values
-from crblea.search.models.preferences import Preferences, Unexplained
+from crblea.search.models.preferences import Preferences, TooManyOptions, Unexplained
 from crblea.search.moves.move import End, Move, Watcher, unwatched
 from crblea.search.oracle import Oracle
 
@@ -53,7 +53,8 @@ class Cells(Move):
 
     def applies(self, end: End) -> bool:
         exact = self.oracle.exact and not self.oracle.follows_derivatives
-        return super().applies(end) and exact and self.structure.linear_costs and end.position.answered
+        suited = self.structure.linear_costs and self.structure.few_options
+        return super().applies(end) and exact and suited and end.position.answered
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         if not (yield from self._is_constant(start.position)):
@@ -62,7 +63,9 @@ class Cells(Move):
             return (yield from self._search(start.position, watch))
         except Unexplained:
             self.structure.linear_costs = False
-            return start
+        except TooManyOptions:
+            self.structure.few_options = False
+        return start
 
     def polish(self, best: End, report: Callable[[Position], None]) -> Search[End]:
         """Go the rest of the way to the edge, by a fresh belief: a long-lived one forgets its early cuts."""

@@ -122,7 +122,9 @@ class Minimax(Move):
         there = yield from self.oracle.visit(here.x + step)
         if there.answered:
             yield from self._challenged(there)
-            yield from self._compared(here, there.answer.x[None])
+            _, (bound,) = yield from self._compared(here, there.answer.x[None])
+            if bound == here.F and self.archive.difference(there.answer.x, here.answer.x) > APART:
+                self.structure.worst_case = False  # every reply is the worst for a leader who minds none
 
     def _rate(self) -> float:
         """The size of f's unit in F's."""

@@ -49,7 +49,8 @@ class Annealing(Start):
         return self.promising(seen)
 
     def changed(self, xu: Array) -> Array:
-        return guesses.heavy_tailed(xu, self.oracle.leader.box.steps, self.rng)
+        box = self.oracle.leader.box
+        return guesses.heavy_tailed(xu, box.steps, self.rng, np.minimum(self.archive.reach, box.specks))
 
     def _step(self) -> Search[Position | None]:
         oracle, box, here = self.oracle, self.oracle.leader.box, self._current

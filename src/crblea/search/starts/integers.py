@@ -1,6 +1,7 @@
 """Starts among the whole values of the leader's integer variables. None is tried twice."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import permutations
 
@@ -25,6 +26,8 @@ _BATCH_GROWTH = 15  # fruitless visits for each further one in a batch, which sa
 _EXPANSIONS, _CHEAP_EXPANSIONS = 5, 20  # of the lattice's search, by a forecast and by the threats' bound
 _LEADING = 8  # points whose differences are tried as moves, since they point along valleys
 _HOSTILE = 0.15  # the most overstatement at which the threats are still a good guide
+_TRUSTED_TURNS = 4
+_MANY = 40  # variables, for which a search needs the hint of an LP, and a forecast must serve one visit more
 _DRAWS = 10  # at random, for points that no move leads to
 
 
@@ -75,12 +78,17 @@ class _OnLattice(Start):
         """The xu for each point, with the continuous values that suited the points around it."""
         return self.lattice.completed(points, self._trend(points)) if len(self.oracle.free) else points
 
-    def search(self, score: Score, expansions: int) -> Array:
-        """The lattice's search, from the best point and from another."""
-        points = self.points
-        moves = np.reshape([a - b for a, b in permutations(points[:_LEADING], 2)], (-1, points.shape[1]))
-        starts = points[np.unique([0, self.rng.integers(len(points))])]
-        return self.lattice.search(score, starts, moves, self.keys, expansions)
+    def search(self, score: Score, expansions: int, hints: Sequence[Array] = ()) -> Array:
+        """The lattice's search, from the best point and from another. It may step to the `hints`."""
+        points, lattice = self.points, self.lattice
+        moves = [a - b for a, b in permutations(points[:_LEADING], 2)] + [each - points[0] for each in hints]
+        # Where replies are scarce, those that have one would hardly ever be drawn.
+        among = self.rng.choice([sum(each.answered for each in self.ranked) or 1, len(points)])
+        starts = points[np.unique([0, self.rng.integers(among)])]
+        reach = np.broadcast_to(self.archive.reach, self.m)[lattice.whole]
+        return lattice.search(
+            score, starts, np.reshape(moves, (-1, len(reach))), self.keys, expansions, reach
+        )
 
     def _rank(self) -> None:
         visits = sorted([self.incumbent.position, *self.archive], key=lambda each: each.standing)
@@ -110,7 +118,9 @@ class CuttingPlanes(_OnLattice):
             self.oracle.structure.interdiction = False
             return self.points[:0]
         goal = self.ranked[0].F - _PROGRESS
-        points = self.search(lambda points: -threats.bound(points), _CHEAP_EXPANSIONS)[:1]
+        hints = self.lattice.rounded_lowest(threats.slopes, threats.offsets) if self.m > _MANY else ()
+        expansions = _EXPANSIONS if hints else _CHEAP_EXPANSIONS
+        points = self.search(lambda points: -threats.bound(points), expansions, hints)[:1]
         if not (threats.bound(points) < goal).any():
             points = self.lattice.unknown(
                 self.lattice.below(threats.slopes, goal - threats.offsets), self.keys
@@ -123,9 +133,13 @@ class CuttingPlanes(_OnLattice):
 class ExpectedGain(_OnLattice):
     """Where kriging expects the most, which also leads on past local optima and plateaus."""
 
-    granted = 3  # it alone learns which integers are good, while all the other starts draw them blindly
     _best: Position | None = None
     _fruitless = 0
+
+    @property
+    def granted(self) -> float:
+        """It alone learns which integers are good. But the longer that fails, the more goes to the others."""
+        return 3 / (1 + self._fruitless / (_TRUSTED_TURNS * self.turn))
 
     def next_points(self) -> Search[Array]:
         yield from ()  # the forecast evaluates F by itself
@@ -140,7 +154,7 @@ class ExpectedGain(_OnLattice):
         if not len(shortlist):
             return shortlist
         order = np.argsort(-forecast.by_reply(shortlist), kind="stable")
-        batch = shortlist[order[: min(1 + self._fruitless // _BATCH_GROWTH, self.turn)]]
+        batch = shortlist[order[: min(1 + self._fruitless // _BATCH_GROWTH + self.m // _MANY, self.turn)]]
         self._fruitless += len(batch)
         return batch
 

@@ -19,19 +19,22 @@ class Start(ABC):
     Attributes:
         independent: Whether it owes nothing to the optima found, so that reaching one again is evidence.
         plain: Whether it supposes nothing about the problem.
-        granted: The gains that the ledger supposes it to have made already.
         exhausted: Whether it has found that every allowed choice was visited.
     """
 
     independent: ClassVar[bool] = False
     plain: ClassVar[bool] = False
-    granted: ClassVar[float] = 1
     exhausted = False
 
     def __init__(self, incumbent: Incumbent, optima: Optima, screening: Screening) -> None:
         self.incumbent, self.optima, self.screening = incumbent, optima, screening
         self.oracle, self.archive = incumbent.oracle, incumbent.oracle.archive
         self.rng, self.m = self.oracle.run.rng, self.oracle.leader.box.size
+
+    @property
+    def granted(self) -> float:
+        """The gains that the ledger supposes it to have made already."""
+        return 1
 
     @property
     def turn(self) -> int:

@@ -48,7 +48,8 @@ class Descent(Move):
     def applies(self, end: End) -> bool:
         """Where the replies lead, it is only tried at their kinks, and only if its steps are quick."""
         follower = self.oracle.follower
-        quick = follower.method.differentiable and follower.box.size <= _SMALL and end.position.answered
+        quick = follower.method.differentiable and follower.box.size <= _SMALL and not follower.box.coarse
+        quick = quick and end.position.answered
         return super().applies(end) and (self.oracle.follows_derivatives or quick)
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
