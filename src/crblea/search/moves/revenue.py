@@ -22,7 +22,7 @@ _STEPS_A_DECADE = 90  # of that width
 _RATE, _MOMENTUM, _MEMORY = 0.8, 0.8, 0.9  # Adam's, with the rate in widths
 _LEAST = 0.01  # of the mean price that is paid: what a price of 0 counts as, so that it can grow
 _ROUNDING = 1e-6  # of the amounts sold
-_LEVELS = np.geomspace(0.03, 1, 6)[:-1]  # of the start's prices, of which the best is taken
+_LEVELS = np.geomspace(0.03, 1, 7)[:-1]  # of the highest prices, of which the best is taken
 
 
 class Revenue(Move):
@@ -37,10 +37,11 @@ class Revenue(Move):
         box, best = self.oracle.leader.box, start.position
         self._zero = box.from_user(np.zeros(len(box.least)).clip(box.least, box.most))[self.free]
         widest = min(_WIDTH_A_RADIUS * radius, _WIDEST)
-        if widest == _WIDEST:
-            levels = yield from together(self._visit(best, level * self._prices(best)) for level in _LEVELS)
-            best = min([best, *levels], key=lambda each: each.standing)
-        prices, velocity, power = self._prices(best), np.zeros(len(self.free)), np.zeros(len(self.free))
+        first = best
+        if widest == _WIDEST:  # so wide a mean would forget the start, and does best from even prices
+            levels = yield from together(self._visit(best, level * (1 - self._zero)) for level in _LEVELS)
+            first = min(levels, key=lambda each: each.standing)
+        prices, velocity, power = self._prices(first), np.zeros(len(self.free)), np.zeros(len(self.free))
         steps = round(_STEPS_A_DECADE * np.log10(widest / _NARROWEST))
         for step, width in enumerate(np.geomspace(widest, _NARROWEST, steps), 1):
             a, b = 1 + width * self.rng.uniform(0.2, 1, 2) * [1, -1]

@@ -82,9 +82,7 @@ class _OnLattice(Start):
         """The lattice's search, from the best point and from another. It may step to the `hints`."""
         points, lattice = self.points, self.lattice
         moves = [a - b for a, b in permutations(points[:_LEADING], 2)] + [each - points[0] for each in hints]
-        # Where replies are scarce, those that have one would hardly ever be drawn.
-        among = self.rng.choice([sum(each.answered for each in self.ranked) or 1, len(points)])
-        starts = points[np.unique([0, self.rng.integers(among)])]
+        starts = points[np.unique([0, self.rng.integers(len(points))])]
         reach = np.broadcast_to(self.archive.reach, self.m)[lattice.whole]
         return lattice.search(
             score, starts, np.reshape(moves, (-1, len(reach))), self.keys, expansions, reach
