@@ -1,5 +1,7 @@
 """Models that are declared with `Linear`, against enumeration, SciPy and published optima."""
 
+import multiprocessing
+import os
 import time
 from dataclasses import replace
 from itertools import combinations, product
@@ -10,7 +12,7 @@ from pytest import approx
 from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog
 
-from crblea import Level, Linear, Problem, Result, check_follower, minimize
+from crblea import Level, Linear, Problem, Result, benchmark, check_follower, minimize
 from crblea.milp.cuts import _divisor
 from crblea.milp.program import BilevelProgram
 from crblea.milp.relaxation import Relaxation
@@ -290,6 +292,21 @@ def test_max_time_ends_a_branch_and_bound_that_would_take_hours():
     result = minimize(Problem(Level(Linear([1], np.arange(62) == 50), [(0, 1)]), follower), max_time=3)
     assert time.monotonic() - started < 120  # only that it ends at all
     assert (result.stop_reason, result.check, result.confirmed) == ("max_time", "unfinished", False)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_process_can_solve_programs_after_its_parent():
+    def solve():
+        assert minimize(bard()).proved
+        assert minimize(benchmark("AnandalingamWhite1990").blind(), max_evals=300).feasible
+
+    solve()
+    child = multiprocessing.get_context("fork").Process(target=solve, daemon=True)
+    child.start()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == 0
 
 
 def test_a_start_outside_the_implied_bounds_does_no_harm():

@@ -1,5 +1,6 @@
 """The one way to HiGHS, which solves linear and mixed-integer programs (Huangfu and Hall, 2018)."""
 
+import os
 from typing import Any, NamedTuple
 
 import highspy
@@ -34,6 +35,9 @@ _USUAL = {
     "mip_heuristic_run_feasibility_jump": False,  # it takes longer than the whole of a small program
     "small_matrix_value": 1e-12,  # the least, since a big M leaves the rest of its row tiny
 }
+
+if hasattr(os, "register_at_fork"):  # a child lacks the threads of HiGHS, and would wait for them for ever
+    os.register_at_fork(after_in_child=lambda: highspy.Highs.resetGlobalScheduler(False))
 
 
 class Unbounded(Exception):
