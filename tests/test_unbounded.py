@@ -46,9 +46,13 @@ def test_whole_values_need_no_bound():
     assert minimize(Problem(leader, np.copy)).xu.tolist() == [17, -341]
 
 
-def test_a_linear_constraint_needs_no_bound():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_linear_constraint_needs_no_bound(seed):
+    """In so vast a box, the constraint changes even between repeats. That is no noise."""
     leader = Level(lambda xu, xl: xl @ xl, [FREE] * 2, constraints=LinearConstraint([1, 2], lb=500))
-    assert minimize(Problem(leader, np.copy)).xu == approx([100, 200], rel=1e-3)
+    result = minimize(Problem(leader, np.copy), seed=seed)
+    assert result.xu == approx([100, 200], rel=1e-3)
+    assert result.F_error is None
 
 
 @pytest.mark.parametrize("most", [None, 1e6, 1e9, 1e12])

@@ -13,6 +13,7 @@ from crblea.numerics.searches import Search, Values
 # which takes its seed from its input, and no function is ever asked the same twice.
 _JITTER = 1e-12
 _ASIDE = 1e-8  # searches end on jumps, so a value that has changed is repeated this far from where it did
+_STEEP = 5 * _JITTER / _ASIDE  # of the change on that way: the most scatter that a slope explains
 NOTICEABLE = 1e-6  # of a function's spread; less noise is met by wider differences
 SIGNIFICANT = 3.0  # standard errors
 _ROUNDING = 1e-10
@@ -67,10 +68,18 @@ def repeats(draw: Draw, point: Point, agreeing: int, free: Array, rng: np.random
         change = abs(again[: len(point.columns)] - point.columns).max()
         if change >= NOTICEABLE / 10:
             table = columns((yield from draw(jittered(point.x[None], 1, free, rng, _ASIDE), _REPEATS)))
-            return table[np.isfinite(table).all(axis=1)]
+            return _without_slopes(table[np.isfinite(table).all(axis=1)], again)
         if change:
             break
     return np.empty((0, 1))
+
+
+def _without_slopes(table: Array, before: Array) -> Array:
+    """A steep column changes over the jitter too, but far more on the way aside. It is made constant."""
+    if not len(table) or before.shape != table[0].shape:
+        return table
+    sloping = table.std(axis=0) < _STEEP * abs(table[0] - before)
+    return np.where(sloping & np.isfinite(before), table[0], table)
 
 
 def estimate(draw: Draw, x: Array, count: int) -> Search[Estimate]:
