@@ -108,7 +108,7 @@ def test_without_descents_it_still_solves_but_spends_more():
 
 
 def test_the_archive_predicts_a_linear_response():
-    archive = Archive()
+    archive = Archive(2)
     for xu in np.random.default_rng(0).random((20, 2)):
         answer = Point(TURN @ xu + 0.1, 0.0, 0.0, np.empty(0))
         archive.add(Position(xu, Minimum(answer, 0.0), answer._replace(x=np.r_[xu, answer.x])))

@@ -14,11 +14,14 @@ from crblea.followers.given import Given
 from crblea.followers.position import Leader
 from crblea.numerics import programs
 from crblea.run import UNIT_FREE_TOLERANCES, Run
+from crblea.search.incumbent import Incumbent
 from crblea.search.models.preferences import Preferences
 from crblea.search.moves.minimax import Minimax
 from crblea.search.moves.move import End, unwatched
+from crblea.search.moves.revenue import Revenue
 from crblea.search.optima import Optima
 from crblea.search.oracle import Oracle
+from crblea.search.watch import Watch
 from crblea.solvers import Frugal
 
 LOCAL = Frugal(patience=0)
@@ -145,9 +148,9 @@ def test_prices_with_a_curved_cost_rise_to_where_the_buyer_would_switch(blend):
     assert approx(6 - 0.02 * (6**2 + 4.5**2), rel=1e-3) == result.F
 
 
-def visited(replies, F):
-    """An oracle over a leader in [0, 1], and its visits of the choices that have these replies."""
-    problem = Problem(Level(F, [(0, 1)]), lambda xu: replies[xu[0]])
+def visited(replies, F, high=1, **options):
+    """An oracle over one variable, and its visits of the shares that have these replies."""
+    problem = Problem(Level(F, [(0, high)], **options), lambda xu: replies.get(xu[0], xu))
     evaluator, rng = Evaluator(problem), generator(0)
     leader = Leader(evaluator.upper_box, Follower(evaluator.lower_box, rng, Given(knows_f=False)))
     oracle = Oracle(Run(problem, evaluator, UNIT_FREE_TOLERANCES, 0, []), leader)
@@ -190,6 +193,30 @@ def test_a_best_end_on_a_cliff_attracts_only_if_a_model_has_shown_it_to_be_a_min
     optima = Optima(oracle)
     optima.add(End(edge, status))
     assert bool(optima.attractor(near, near.z)) == attracts
+
+
+def test_an_end_attracts_no_search_at_another_whole_value():
+    oracle, (end, beside) = visited({0.505: [0], 0.515: [0]}, lambda xu, xl: xu[0], 99, integers=[0])
+    optima = Optima(oracle)
+    optima.add(End(end, "converged"))
+    assert optima.attractor(end, end.z)
+    assert not optima.attractor(beside, beside.z)
+
+
+@pytest.mark.parametrize(("visits_a_step", "steps"), [(1, 55), (101, 7)])
+def test_a_search_that_creeps_is_abandoned_sooner_if_its_steps_are_dear(visits_a_step, steps):
+    oracle, (here,) = visited({0.5: [0]}, lambda xu, xl: xu[0])
+    watch, wide = Watch(Incumbent(oracle, here), Optima(oracle)), here._replace(x=np.zeros(100))
+    wide = wide._replace(upper=here.upper._replace(x=np.zeros(101)))
+    while not watch(wide, wide.z, np.inf):
+        oracle.run.visits += visits_a_step
+    assert len(watch.trail) == steps
+
+
+def test_a_follower_is_not_taken_to_pay_what_the_leader_earns_if_it_buys_more_at_higher_prices():
+    oracle, (here,) = visited({0.5: [0.5]}, lambda xu, xl: -xu @ xl)
+    end = oracle.run.evaluator.drive(Revenue(oracle).improve(End(here, "stuck"), 0.02, unwatched))
+    assert (end.status, oracle.structure.pays_leader) == ("stuck", False)
 
 
 @pytest.mark.parametrize("bounds", [(0, 1e6), (-1e5, 1e5)])

@@ -159,12 +159,28 @@ def expected_gain():
 def unexplored():
     """All corners are alike, and no change of a few variables leads from one into the better basin."""
     problem = replied(lambda y: bowl(y) / 9 - 1 if abs(y - 0.5).max() < 0.45 else -bowl(y, 0.5) / 12, 12)
-    return Need(problem, -1, 1e-3, {"x0": [0] * 12, "max_solves": 500})
+    return Need(problem, -1, 1e-3, {"x0": [0] * 12, "max_solves": 500}, ("Diagonal",))
 
 
 def corner():
     problem = replied(lambda y: -1.0 if abs(y - 0.5).min() > 0.499 else bowl(y), 8)
     return Need(problem, -1, 0, {"x0": [0.4] * 8, "max_solves": 150})
+
+
+def diagonal():
+    """F is flat unless all variables are low together, and corners and single changes never make them so."""
+    problem = replied(lambda y: bowl(y, 0.11) - 1 if abs(y - 0.12).max() < 0.1 else 0.0, 12)
+    return Need(problem, -1, 1e-3, {"max_solves": 200})
+
+
+def last_reply():
+    """Replies end at 0.03 in the first variable, and the best of them come just before."""
+
+    def reply(x):
+        return None if x[0] > 0.03 else np.r_[x, x[0] > 0.0295]
+
+    problem = replied(lambda y: y[0] + bowl(y[1:4]) - y[4], 4, reply)
+    return Need(problem, 0.0295 - 1, 0.01, {"x0": [0.005, 0.4, 0.4, 0.4], "max_solves": 200})
 
 
 def hop():
@@ -262,6 +278,8 @@ NEEDS = {
     "Funnel": funnel,
     "Hop": hop,
     "Corner": corner,
+    "Diagonal": diagonal,
+    "LastReply": last_reply,
     "Kick": kick,
     "Annealing": annealing,
     "Blocks": blocks,

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import milp
 from scipy.optimize import minimize as scipy_minimize
 from scipy.special import log_expit
 
 from crblea import Level, Problem, minimize
 from crblea.numerics.logistic import Logistic
+from crblea.solvers import Frugal
 
 LOADS = np.array([3, 5, 4, 7, 6, 2.0])
 
@@ -40,9 +42,35 @@ def test_whole_values_are_searched_where_there_are_replies():
     worth = np.array([3, 5, 4, 9, 6, 2.2])
     leader = Level(lambda xu, xl: worth @ xu, [(0, 900)] * 6, integers=range(6), maximize=True)
     problem = Problem(leader, lambda xu: [0] if LOADS @ xu <= 30 else None)
-    assert any(
-        minimize(problem, seed=seed, max_solves=200).xu.tolist() == [0, 0, 0, 4, 0, 1] for seed in range(3)
-    )
+    ends = [minimize(problem, seed=seed, max_solves=200).F for seed in range(3)]
+    assert np.median(ends) == approx(38.2)
+
+
+def test_the_best_few_of_many_items_are_found_where_hardly_any_three_fit():
+    rng = np.random.default_rng(0)
+    loads, worth = rng.integers(11, size=(4, 60)), rng.integers(-50, 51, size=60)
+    leader = Level(lambda xu, xl: worth @ xu, [(0, 10)] * 60, integers=range(60), maximize=True)
+    problem = Problem(leader, lambda xu: [0] if (loads @ xu <= 13).all() else None)
+    best = -milp(-worth, constraints=(loads, 0, 13), integrality=1, bounds=(0, 10)).fun
+    assert np.median([minimize(problem, seed=seed, max_solves=300).F for seed in range(3)]) == approx(best)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_descent_follows_the_edge_at_which_an_amount_of_the_reply_runs_out(seed):
+    def left_over(xu):
+        return None if (rest := 30 - LOADS[:3] @ xu) < 0 else [rest]
+
+    leader = Level(lambda xu, xl: ((xu - 5) ** 2).sum(), [(0, 10)] * 3)
+    result = minimize(Problem(leader, left_over), x0=[3, 1, 1], solver=Frugal(0), max_solves=25, seed=seed)
+    assert result.xu == approx(5 - 0.6 * LOADS[:3], abs=0.01)
+
+
+def test_whole_values_are_not_blamed_for_continuous_ones_that_leave_no_room():
+    """Each further whole unit is worth a little more than the continuous amount that it displaces."""
+    leader = Level(lambda xu, xl: xu @ [7, 8.4], [(0, 100)] * 2, integers=[1], maximize=True)
+    problem = Problem(leader, lambda xu: None if (rest := 52 - xu @ [7, 8]) < 0 else [rest])
+    ends = [minimize(problem, seed=seed, max_solves=250).xu for seed in range(3)]
+    assert np.median(ends, axis=0) == approx([4 / 7, 6], abs=0.02)
 
 
 def test_a_start_without_a_reply_steps_back_to_one():
@@ -63,4 +91,5 @@ def test_a_logistic_regression_is_the_likeliest_plane(seed):
     best = scipy_minimize(
         lambda w: 0.005 * w @ w - log_expit((2 * good - 1) * (design @ w)).sum(), np.zeros(4)
     )
-    assert Logistic(points, good).log_chance(points) == approx(log_expit(design @ best.x), abs=1e-3)
+    fitted = Logistic(design, good, np.full(4, 0.01))
+    assert fitted.log_chance(design) == approx(log_expit(design @ best.x), abs=1e-3)

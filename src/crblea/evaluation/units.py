@@ -94,6 +94,11 @@ class Box:
         return np.divide(self.cores, self._span, out=np.ones(len(tiny)), where=tiny)[self._free]
 
     @property
+    def idle(self) -> Array:
+        """The shares of doing nothing: each variable as near to 0 as its bounds allow."""
+        return self.snap(self.to_unit(self.from_user(np.zeros(len(self.least)).clip(self.least, self.most))))
+
+    @property
     def coarse(self) -> bool:
         """Whether differences in shares would miss the core of some continuous variable."""
         return bool((self.specks[self.steps == 0] < 1).any())

@@ -138,16 +138,27 @@ class BilevelProgram:
         return gain * abs(self.follower.unit), best
 
     def _kindest(self, xu: Array, task: Program, best: Solution) -> Solution | None:
-        if self.leader is None or not best.proved:
+        if not (self.leader and best.proved and self._has_preference):
             return None
-        costs, rows = self.leader.costs[self.m :], self.leader.rows[:, self.m :]
-        if not rows.nnz and np.linalg.matrix_rank([costs, task.costs]) == task.costs.any():
-            return None  # all ties are alike to the leader
         value = task.costs @ best.x + _TIE * abs(task.costs) @ abs(best.x)
-        coupling = np.diff(rows.indptr) > 0
-        room = (self.leader.limits - self.leader.rows[:, : self.m] @ xu)[coupling]
-        stacked = sparse.vstack([task.rows, sparse.csr_array(task.costs[None]), rows[coupling]])
-        return solve_exactly(task._replace(costs=costs, rows=stacked, most=np.r_[task.most, value, room]))
+        coupling, stacked = self._tied
+        room = self.leader.limits[coupling] - self.leader.rows[coupling, : self.m] @ xu
+        most = np.r_[task.most, value, room]
+        return solve_exactly(task._replace(costs=self.leader.costs[self.m :], rows=stacked, most=most))
+
+    @cached_property
+    def _has_preference(self) -> bool:
+        """Whether the follower's ties differ for the leader."""
+        assert self.leader is not None
+        rank = np.linalg.matrix_rank([self.leader.costs[self.m :], self.costs])
+        return bool(self.leader.rows[:, self.m :].nnz or rank > self.costs.any())
+
+    @cached_property
+    def _tied(self) -> tuple[Array, sparse.csr_array]:
+        """The leader's rows that hold xl; and in xl the follower's rows, its cost, and those."""
+        assert self.leader is not None
+        coupling = np.flatnonzero(np.diff((rows := self.leader.rows[:, self.m :]).indptr))
+        return coupling, sparse.vstack([self.own, sparse.csr_array(self.costs[None]), rows[coupling]])
 
     def _rounded(self, bounds: Array) -> Array:
         inward = np.column_stack([np.ceil(bounds[:, 0] - _WHOLE), np.floor(bounds[:, 1] + _WHOLE)])

@@ -1,28 +1,31 @@
 """Logistic regression: the chance that a point lies on the good side of a plane."""
 
 import numpy as np
+from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
-from crblea.numerics import Array
+from crblea.numerics import Array, work
 
-_PRIOR = 0.01  # the precision of each weight, which keeps it finite where a plane separates the points
-_STEPS = 12  # of Newton's method
-_LONGEST, _UNSURE = 4, 8  # in log odds: a step at the points whose side is still in doubt, and that doubt
+_ITERATIONS = 40
+_ENTRIES_A_MILLISECOND = 1e6
 
 
 class Logistic:
-    """Fitted by a weight for each point, since there may be far more variables than points."""
+    """The likeliest weights of the columns of a design, each under a normal prior of the given precision."""
 
-    def __init__(self, points: Array, good: Array) -> None:
-        design = np.c_[np.ones(len(points)), points]
-        gram, duals = design @ design.T / _PRIOR, np.zeros(len(points))
-        for _ in range(_STEPS):
-            chances = expit(odds := gram @ duals)
-            spread = chances * (1 - chances)
-            system = np.eye(len(points)) + spread[:, None] * gram
-            step = np.linalg.solve(system, spread * odds + good - chances) - duals
-            duals += step * _LONGEST / abs(gram @ step)[abs(odds) < _UNSURE].max(initial=_LONGEST)
-        self._weights = duals @ design / _PRIOR
+    def __init__(self, design: Array, good: Array, precisions: Array) -> None:
+        # In these units the loss curves about equally in every weight.
+        units = np.sqrt(precisions + (design**2).sum(axis=0) / 4)
+        signed, prior = design * np.where(good, 1, -1)[:, None] / units, precisions / units**2
 
-    def log_chance(self, points: Array) -> Array:
-        return log_expit(self._weights[0] + points @ self._weights[1:])
+        def loss(weights: Array) -> tuple[float, Array]:
+            odds = signed @ weights
+            value = prior @ weights**2 / 2 - log_expit(odds).sum()
+            return value, prior * weights - expit(-odds) @ signed
+
+        found = minimize(loss, 0 * units, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS})
+        work.add(found.nfev * (0.1 + design.size / _ENTRIES_A_MILLISECOND))
+        self._weights = found.x / units
+
+    def log_chance(self, design: Array) -> Array:
+        return log_expit(design @ self._weights)

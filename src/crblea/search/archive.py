@@ -12,7 +12,7 @@ from crblea.numerics.sqp import Minimum
 _SAMPLE = 30  # scattered visits, which show how much F varies
 _CLOSE = 0.05  # of the box: as near as a search that is stuck at a jump has tried its other side
 _STEEPEST, _JUMP = 30, 1e-3  # in spreads: a slope that no continuous F has, and a rise that is no error
-_SCARCE = 0.1  # of the visits without an answer
+_SCARCE = 0.1  # of the visits without an answer, or infeasible
 _HESSIANS = 500  # the latest answers that keep theirs; all would fill the memory
 _RIDGE = 1e-4  # damps the prediction along directions in which no visit lies
 
@@ -20,18 +20,19 @@ _RIDGE = 1e-4  # damps the prediction along directions in which no visit lies
 class Archive:
     """`positions` are those with a feasible answer and a value, in order; `xu` and `xl` stack them."""
 
-    def __init__(self, specks: Array | float = 1.0) -> None:
+    def __init__(self, m: int, specks: Array | float = 1.0) -> None:
         self._specks = specks  # of the follower's box
         self.positions: list[Position] = []
         self._rows: dict[bytes, int] = {}
         self._unanswered: dict[bytes, Position] = {}
         self._z = np.empty((0, 0))  # the joint vectors, with room for more
-        self._m = 0
+        self._m = m
+        self._hull = np.full((2, m), np.nan)  # the corners of a box around the feasible choices
         self._scattered: list[float] = []  # F at visits far from all earlier ones
         self._typical = -np.inf
         self._least = self._highest = np.full(1, np.nan)  # of each entry of the replies
         self.lowest = np.inf  # the least feasible F
-        self.feasibility: list[bool] = []  # of every visit
+        self.added = self.feasible = 0  # counts of visits
 
     def __len__(self) -> int:
         return len(self.positions) + len(self._unanswered)
@@ -64,12 +65,17 @@ class Archive:
         return (self._highest - self._least).clip(min=np.minimum(least, self._specks))
 
     @property
-    def reach(self) -> Array | float:
-        """How far a step may go in each variable. Where answers are scarce, as far as they lie apart."""
-        if len(self._unanswered) <= _SCARCE * len(self) or len(self.positions) < 2:
-            return 1.0
-        extents = np.ptp(self.xu, axis=0)
-        return extents.clip(min=extents[extents > 0].min(initial=1))
+    def scarce(self) -> bool:
+        """Whether many choices have had no answer."""
+        return len(self._unanswered) > _SCARCE * len(self)
+
+    @property
+    def reach(self) -> Array:
+        """How far a step may go in each variable: if feasible choices are few, as far as they lie apart."""
+        extents = self._hull[1] - self._hull[0]
+        if self.feasible >= (1 - _SCARCE) * self.added or not (extents > 0).any():
+            return np.ones(len(extents))
+        return extents.clip(min=extents[extents > 0].min())
 
     def get(self, xu: Array) -> Position | None:
         key = xu.tobytes()
@@ -78,19 +84,21 @@ class Archive:
     def add(self, here: Position) -> None:
         """A later answer to the same xu takes the place of the earlier one."""
         key, count = here.x.tobytes(), len(self.positions)
-        self.feasibility.append(not here.violation)
+        self.added += 1
         if not here.answered:
             self._unanswered[key] = _without_hessian(here)
             return
         self._unanswered.pop(key, None)
-        self.lowest = min(self.lowest, np.inf if here.violation else here.F)
+        if not here.violation:
+            self.feasible, self.lowest = self.feasible + 1, min(self.lowest, here.F)
+            self._hull = np.array([np.fmin(self._hull[0], here.x), np.fmax(self._hull[1], here.x)])
         self._least = np.fmin(self._least, here.answer.x)
         self._highest = np.fmax(self._highest, here.answer.x)
         if len(self._scattered) < _SAMPLE and (not count or abs(self.xu - here.x).max(axis=1).min() > FAR):
             self._scattered.append(here.F)
             self._typical = float(np.median(self._scattered))
         if count == len(self._z):
-            self._z, self._m = np.resize(self._z, (2 * count + 1, len(here.z))), len(here.x)
+            self._z = np.resize(self._z, (2 * count + 1, len(here.z)))
         row = self._rows.setdefault(key, count)
         self._z[row], self.positions[row : row + 1] = here.z, [here]
         if count >= _HESSIANS:

@@ -16,7 +16,7 @@ _NODES = 500  # of branch and bound; a limit on time would make seeded runs diff
 _ENTRIES_A_MILLISECOND = 40_000  # of points that are made and scored
 _MOST_ENTRIES = 400_000  # of the points that one search makes
 _MOST_MOVES = 400  # of one kind from one point; beyond that they are sampled
-_BEST = 30  # points that a search returns
+SHORTLIST = 30  # points that a search returns, for F and G to screen
 _DRAWN = 16  # times as many pairs as are wanted, since many break a constraint
 
 
@@ -129,7 +129,7 @@ class Lattice:
                 waiting += range(len(points), len(points) + len(around))
                 points += list(around)
                 scores, known = np.r_[scores, score(around)], np.r_[known, self.keys(around)]
-        best = len(starts) + np.argsort(-scores[len(starts) :], kind="stable")[:_BEST]
+        best = len(starts) + np.argsort(-scores[len(starts) :], kind="stable")[:SHORTLIST]
         return np.reshape([points[index] for index in best], (-1, len(self.steps)))
 
 

@@ -69,12 +69,14 @@ class Optima(list[End]):
         oracle, m = self._oracle, len(here.x)
         if oracle.structure.noisy:
             return next((end for end in self if end.holds(here.x)), None)
-        near = _ATTRACTION
-        if oracle.follows_derivatives:
-            near = np.clip(0.1 * abs(target - here.z).max(), *_AIMED)
+        aimed = np.clip(0.1 * abs(target - here.z).max(), *_AIMED)
+        near = np.full(len(target), aimed if oracle.follows_derivatives else _ATTRACTION)
+        near[:m] *= oracle.archive.reach if oracle.archive.scarce else 1
+        steps = oracle.leader.box.steps
+        near[:m] = np.where(steps, steps / 2, near[:m])  # no local search changes an integer
         compared = slice(m if oracle.exact else None)  # a local follower may answer one xu in two ways
         minima = (end for end in self if end.status != "stuck" and end.standing <= here.standing)
-        close = (end for end in minima if abs(end.position.z - target)[compared].max() < near)
+        close = (end for end in minima if (abs(end.position.z - target) < near)[compared].all())
         return next((end for end in close if end.position.F <= here.F and not self._is_doubted(end)), None)
 
     def _is_doubted(self, end: End) -> bool:

@@ -9,6 +9,7 @@ from crblea.followers.given import Given
 from crblea.followers.linear import ConvexQuadratic, LinearProgram
 from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
+from crblea.milp.relaxation import Relaxation
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, at_once
 from crblea.run import Run
@@ -31,7 +32,8 @@ class Oracle:
 
     def __init__(self, run: Run, leader: Leader) -> None:
         self.run, self.leader, self.follower = run, replace(leader, observer=self.record), leader.follower
-        self.archive, self.structure = Archive(leader.follower.box.specks), Structure(leader.box)
+        self.archive = Archive(leader.box.size, leader.follower.box.specks)
+        self.structure = Structure(leader.box)
         self.free = np.flatnonzero(leader.box.steps == 0)
         self.has_integers = bool(leader.box.steps.any())
         self.on_visit: Callable[[Position], None] = lambda _: None
@@ -87,6 +89,20 @@ class Oracle:
             answer = yield from follower.solve(xu, cold, precision)
         answer = (yield from follower.outdone(xu, answer)) or answer
         return (yield from self.leader.position(xu, answer))
+
+    def answer_in_user_units(self, xu: Array) -> Search[Position]:
+        box = self.leader.box
+        return self.answer(box.snap(box.from_user(xu)))
+
+    def in_user_units(self, here: Position) -> tuple[Array, Array]:
+        (xu,), (xl,) = self.run.evaluator.to_user(here.x[None], here.answer.x[None])
+        return xu, xl
+
+    def cost(self, here: Position, relaxation: Relaxation) -> float:
+        """The leader's in a relaxation; inf if the position is infeasible."""
+        if here.violation:
+            return np.inf
+        return float(relaxation.program.joint.costs @ np.concatenate(self.in_user_units(here)))
 
     def record(self, here: Position) -> None:
         """Keep a position, unless its follower is known to have a better answer."""

@@ -5,7 +5,6 @@ import numpy as np
 from crblea.followers.position import beats
 from crblea.numerics.noise import SIGNIFICANT
 from crblea.search.incumbent import Incumbent
-from crblea.search.moves.face import cost
 from crblea.search.optima import Optima
 from crblea.search.region import Region
 from crblea.search.starts.start import Start
@@ -28,7 +27,7 @@ class Stopping:
         self._incumbent, self._optima, self._patience = incumbent, optima, patience
         self._oracle, self._run = incumbent.oracle, incumbent.oracle.run
         self._enumerated: Region | None = None  # in which no choice is left to visit
-        self._counted = 0, 0  # visits and ends
+        self._counted = np.zeros(2)  # the feasible visits or ends, and all of them
         self.restart()
 
     def restart(self) -> None:
@@ -49,20 +48,21 @@ class Stopping:
 
     def _telling(self) -> float:
         """The share of a round that counts. An infeasible point says little about the best feasible one."""
-        oracle, seen, arrived = self._oracle, *self._counted
-        feasible = oracle.archive.feasibility[seen:]
-        self._counted = len(oracle.archive.feasibility), len(self._optima.arrivals)
-        if not oracle.has_integers:  # a descent may come from outside
-            feasible = [not end.position.violation for end in self._optima.arrivals[arrived:]]
-        if self._incumbent.position.violation or not feasible:
+        archive, before = self._oracle.archive, self._counted
+        self._counted = np.array([archive.feasible, archive.added])
+        if not self._oracle.has_integers:  # a descent may come from outside, so only its end counts
+            ends = self._optima.arrivals
+            self._counted = np.array([sum(not end.position.violation for end in ends), len(ends)])
+        feasible, count = self._counted - before
+        if self._incumbent.position.violation or count <= 0:
             return 1.0
-        return max(float(np.mean(feasible)), _LEAST_TELLING)
+        return float(np.clip(feasible / count, _LEAST_TELLING, 1))
 
     @property
     def proved(self) -> bool:
         """Whether a declared model's bound has met the incumbent."""
         relaxation, here = self._run.relaxation, self._incumbent.position
-        return relaxation is not None and relaxation.proves(cost(self._oracle, relaxation, here))
+        return relaxation is not None and relaxation.proves(self._oracle.cost(here, relaxation))
 
     @property
     def hopeless(self) -> bool:

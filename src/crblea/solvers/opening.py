@@ -67,8 +67,7 @@ def _openings(run: Run) -> Iterator[Array]:
         return
     if run.evaluator.has_lower_functions:
         yield from islice(_with_room(run), _ROOMY_TRIES)
-    idle = box.from_user(np.zeros(len(box.least)).clip(box.least, box.most))
-    yield idle
+    yield (idle := box.idle)
     yield from (np.full(box.size, share) for share in _DIAGONAL)
     while True:
         yield rng.random(box.size)

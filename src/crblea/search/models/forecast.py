@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 from crblea.followers.position import Position
 from crblea.numerics import Array, work
 from crblea.numerics.kriging import Kriging, log_expected_gain, scale
-from crblea.numerics.logistic import Logistic
+from crblea.search.models.domain import Domain
 from crblea.search.oracle import Oracle
 from crblea.search.region import ROUNDING
 
@@ -18,15 +18,15 @@ _SHARP = 4  # the ratio of two predictions' errors at which the dearer one is wo
 _ON_THE_LIMIT = 10 * ROUNDING  # a constraint that is known to hold exactly must count as met
 # On a wide lattice most points are far from all stops, and their whole uncertainty would lure every visit.
 _WIDE_DARING = 0.3
-_FAR = 1000  # steps
-_LEAST_CHANCE = 0.02  # that a choice can be valued at all, however many around it could not
 
 
 class Forecast:
     """Scores points of the lattice by the logarithm of their expected gain.
 
     The first of `positions` is the one to beat, and the rest follow by their distance from it. Until one is
-    feasible, the gain is in the violation. `choices` gives the xu for each point.
+    feasible, the gain is in the violation. `choices` gives the xu for each point. `slopes` are those of F and
+    G there while the reply is held, which tell about variables that no visit has tried. The uncertainty
+    of F counts `daring` times.
 
     Attributes:
         sharp: Whether `by_reply` has predicted F far better than `by_values`.
@@ -35,30 +35,33 @@ class Forecast:
     def __init__(
         self,
         oracle: Oracle,
-        whole: Array,
         choices: Callable[[Array], Array],
         positions: Sequence[Position],
+        slopes: Array,
+        daring: float,
     ) -> None:
-        self._run, self._whole, self._choices = oracle.run, whole, choices
-        self._daring = 1 if oracle.leader.box.steps[whole].min() >= 0.5 else _WIDE_DARING
+        steps = oracle.leader.box.steps
+        self._run, self._choices, whole = oracle.run, choices, steps > 0
+        self._daring = daring * (1 if steps[whole].min() >= 0.5 else _WIDE_DARING)
         self._best, self.sharp = positions[0], False
-        self._valued = np.array([np.isfinite(each.standing).all() for each in positions])
-        self._known = known = [each for each, valued in zip(positions, self._valued, strict=True) if valued]
-        self._failures = None if self._valued.all() else self._fit(positions, 1.0 * self._valued)
-        if self._failures:  # kriging knows the spots that fail, and a plane what lies beyond them
-            steps = self._in_steps(np.array([each.x[whole] for each in positions]))
-            self._edge = Logistic(steps, self._valued)
+        valued = np.array([np.isfinite(each.standing).all() for each in positions])
+        visited = np.array([each.x for each in positions])
+        self._domain = None if valued.all() else Domain(visited[:, whole], valued, steps[whole], MODELLED)
+        self._known = known = [positions[index] for index in np.flatnonzero(valued)[:MODELLED]]
         self._replied = np.zeros(1, dtype=bool)  # the columns of values that the reply predicts best
         if not known:
             return
         # A row for each position: what is to be lowered, and then what must stay at 0 or below.
         rows = [[each.violation] if self._best.violation else each.upper.columns for each in known]
         self._values = np.array(rows)
-        xu = np.array([each.x for each in known])
+        xu = visited[valued][:MODELLED]
         self._doubtful = np.r_[True, (self._values[oracle.region.holds(xu), 1:] > ROUNDING).any(axis=0)]
-        self._kriging = self._fit(known, self._values[:, 0])
+        points = xu[:, whole]
+        self._slopes = np.zeros((whole.sum(), 1)) if self._best.violation else self._helpful(slopes, points)
+        self._residuals = self._values - points @ self._slopes
+        self._kriging = Kriging(points, self._residuals[:, 0])
         weights, deviations = (each[:_TRIALS] for each in self._kriging.left_out())
-        self._scales = scale(weights @ self._values - self._values[:_TRIALS], deviations) + ROUNDING
+        self._scales = scale(weights @ self._residuals - self._residuals[:_TRIALS], deviations) + ROUNDING
         if len(known) > 1 and not self._best.violation:
             errors = self._at_replies(xu[:_TRIALS], weights) - self._values[:_TRIALS]
             self._reply_scales = scale(errors, deviations) + ROUNDING
@@ -67,12 +70,11 @@ class Forecast:
 
     def by_values(self, points: Array) -> Array:
         """Kriges F itself, and those constraints that the region does not settle. It calls no function."""
-        if self._failures and not self._known:
-            return self._failures.at(points)[1]  # the farther from all failures, the better
+        if self._domain and not self._known:
+            return self._domain.remoteness(points)  # the farther from all failures, the better
         (weights, deviations), columns = self._kriging.at(points), self._doubtful
-        return self._score(
-            points, weights @ self._values[:, columns], np.outer(deviations, self._scales[columns])
-        )
+        means = weights @ self._residuals[:, columns] + points @ self._slopes[:, columns]
+        return self._score(points, means, np.outer(deviations, self._scales[columns]))
 
     def by_reply(self, points: Array) -> Array:
         """Kriges the reply and evaluates F and G there, for those of them that this has predicted better."""
@@ -80,16 +82,12 @@ class Forecast:
             return self.by_values(points)
         weights, deviations = self._kriging.at(points)
         at_replies = self._at_replies(self._choices(points), weights)
-        means = np.where(self._replied, at_replies, weights @ self._values)
+        means = np.where(self._replied, at_replies, weights @ self._residuals + points @ self._slopes)
         return self._score(points, means, np.outer(deviations, np.minimum(self._scales, self._reply_scales)))
 
-    def _in_steps(self, points: Array) -> Array:
-        """From the best. Far points tell no more than their direction, and would swamp the others."""
-        steps = (points - self._best.x[self._whole]) / self._run.upper_box.steps[self._whole]
-        return steps * _FAR / abs(steps).max(axis=1, keepdims=True).clip(min=_FAR)
-
-    def _fit(self, positions: Sequence[Position], values: Array) -> Kriging:
-        return Kriging(np.array([each.x[self._whole] for each in positions]), values)
+    def _helpful(self, slopes: Array, points: Array) -> Array:
+        """The slopes of those columns that vary less among the visits once their plane is taken off."""
+        return slopes * ((self._values - points @ slopes).var(axis=0) <= self._values.var(axis=0))
 
     def _at_replies(self, xu: Array, weights: Array) -> Array:
         """F and G at the weighted means of the replies; where they fail there, the means of their values."""
@@ -102,7 +100,6 @@ class Forecast:
     def _score(self, points: Array, means: Array, deviations: Array) -> Array:
         """The expected gain times the chances of an answer and of each constraint (Schonlau et al. 1998)."""
         score = log_expected_gain(self._values[0, 0] - means[:, 0], self._daring * deviations[:, 0])
-        if self._failures:
-            score += np.log((self._failures.at(points)[0] @ self._valued).clip(_LEAST_CHANCE, 1))
-            score += self._edge.log_chance(self._in_steps(points))
+        if self._domain:
+            score += self._domain.log_chance(points)
         return score + log_ndtr((_ON_THE_LIMIT - means[:, 1:]) / deviations[:, 1:]).sum(axis=1)

@@ -17,8 +17,8 @@ import numpy as np
 from crblea.followers.position import Position
 from crblea.numerics import Array
 from crblea.numerics.belief import Belief
-from crblea.numerics.noise import columns
-from crblea.numerics.searches import Request, Search
+from crblea.numerics.searches import Search
+from crblea.search.models.held import held_slopes
 from crblea.search.oracle import Oracle
 from crblea.search.region import ROUNDING
 
@@ -28,7 +28,6 @@ _SLACK = 1e-7  # the error in a cost below which the follower may take the deare
 _WEIGHT_PRIOR = 0.1, 1.0  # the standard deviation of w: at first, and at most
 _TIE_PRIOR = 1e-5  # what remains of the priors if f is known
 _MOST_OPTIONS, _LARGEST = 20, 4000  # and unknowns times variables: beyond both, a visit takes 50 ms and more
-_SECANT = 0.2  # of the box: long enough to rise above rounding, and short enough to stay where the search is
 
 
 class Unexplained(Exception):
@@ -119,18 +118,9 @@ class Preferences:
         return np.r_[own, weights] * (_TIE_PRIOR if self._knows_f else 1)
 
     def _measured(self, here: Position) -> Search[Option]:
-        steps = np.copysign(_SECANT, 0.5 - self._centre[self.free])
-        xu = np.tile(self._centre, (1 + len(steps), 1))
-        xu[1:, self.free] += np.diag(steps)
-        values = yield Request(
-            "lower" if self._knows_f else "predicted", xu, np.tile(here.answer.x, (len(xu), 1))
-        )
-        if np.isinf(values.violation).any():
+        function, sign = ("lower", 1) if self._knows_f else ("predicted", -1)
+        values, slopes = yield from held_slopes(self._centre, here.answer.x, self.free, function=function)
+        if np.isnan(slopes).any() or (self._knows_f and (abs(slopes[:, 1:]) > ROUNDING).any()):
             raise Unexplained
-        table = columns(values) * (1 if self._knows_f else -1)
-        slopes = (table[1:] - table[0]) / steps[:, None]
-        if self._knows_f and (abs(slopes[:, 1:]) > ROUNDING).any():
-            raise Unexplained
-        return Option(
-            here.answer.x, np.r_[table[0, 0] - slopes[:, 0] @ self._centre[self.free], slopes[:, 0]]
-        )
+        plane = np.r_[values[0] - slopes[:, 0] @ self._centre[self.free], slopes[:, 0]]
+        return Option(here.answer.x, sign * plane)

@@ -35,7 +35,7 @@ class Threats:
 
     def __init__(self, oracle: Oracle, lattice: Lattice) -> None:
         self._lattice, box = lattice, oracle.leader.follower.box
-        self._zero = box.snap(box.to_unit(box.from_user(np.zeros(len(box.least)))))
+        self._zero = box.idle
         self._positions: list[Position] = []
         self._rises: list[Array] = []  # of F, by a step towards the middle in each integer variable
         self._drops: list[Array] = []  # by the loss of each variable of the reply, where that helps

@@ -13,8 +13,11 @@ import numpy as np
 
 from crblea.followers.position import Position
 from crblea.numerics import Array
-from crblea.numerics.searches import Request, Search, together
+from crblea.numerics.searches import Search, together
+from crblea.search.lines import best_on_diagonal
+from crblea.search.models.held import held_slopes
 from crblea.search.moves.move import End, Move, Watcher
+from crblea.search.oracle import Oracle
 
 _WIDEST, _NARROWEST = 0.95, 0.005  # of a - 1 and 1 - b
 _WIDTH_A_RADIUS = 5
@@ -22,11 +25,12 @@ _STEPS_A_DECADE = 90  # of that width
 _RATE, _MOMENTUM, _MEMORY = 0.8, 0.8, 0.9  # Adam's, with the rate in widths
 _LEAST = 0.01  # of the mean price that is paid: what a price of 0 counts as, so that it can grow
 _ROUNDING = 1e-6  # of the amounts sold
-_LEVELS = np.geomspace(0.03, 1, 7)[:-1]  # of the highest prices, of which the best is taken
 
 
 class Revenue(Move):
-    _has_sold = False
+    def __init__(self, oracle: Oracle) -> None:
+        super().__init__(oracle)
+        self._zero, self._has_sold = oracle.leader.box.idle[self.free], False
 
     def applies(self, end: End) -> bool:
         structure = self.structure
@@ -34,13 +38,10 @@ class Revenue(Move):
         return super().applies(end) and suited and end.position.answered
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
-        box, best = self.oracle.leader.box, start.position
-        self._zero = box.from_user(np.zeros(len(box.least)).clip(box.least, box.most))[self.free]
-        widest = min(_WIDTH_A_RADIUS * radius, _WIDEST)
-        first = best
-        if widest == _WIDEST:  # so wide a mean would forget the start, and does best from even prices
-            levels = yield from together(self._visit(best, level * (1 - self._zero)) for level in _LEVELS)
-            first = min(levels, key=lambda each: each.standing)
+        best = first = start.position
+        if (widest := min(_WIDTH_A_RADIUS * radius, _WIDEST)) == _WIDEST:
+            first = yield from best_on_diagonal(self.oracle, best)  # so wide a mean would forget the start
+            best = min(best, first, key=lambda each: each.standing)
         prices, velocity, power = self._prices(first), np.zeros(len(self.free)), np.zeros(len(self.free))
         steps = round(_STEPS_A_DECADE * np.log10(widest / _NARROWEST))
         for step, width in enumerate(np.geomspace(widest, _NARROWEST, steps), 1):
@@ -76,8 +77,5 @@ class Revenue(Move):
 
     def _sold(self, here: Position) -> Search[Array]:
         """By how much F falls with each price, while the reply is held."""
-        steps = np.copysign(0.2, 0.5 - here.x[self.free])
-        xu = np.tile(here.x, (len(steps), 1))
-        xu[:, self.free] += np.diag(steps)
-        found = yield Request("predicted", xu, np.tile(here.answer.x, (len(xu), 1)))
-        return np.nan_to_num(here.F - found.objective, neginf=0) / steps
+        _, slopes = yield from held_slopes(here.x, here.answer.x, self.free)
+        return -np.nan_to_num(slopes[:, 0])

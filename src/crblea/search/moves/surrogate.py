@@ -2,6 +2,8 @@
 
 A kink or a constraint in the leader's own functions therefore costs no visits. When a step fails, either the
 model is too uncertain, and probes mend it, or the reply is too curved, and the region shrinks.
+
+Replies often end where an amount in them runs out. Once a step has shown that, later ones stop just short.
 """
 
 import numpy as np
@@ -15,6 +17,7 @@ from crblea.numerics.sqp import sqp
 from crblea.search.moves.descent.sensitivity import Sensitivity
 from crblea.search.moves.move import FAIR, GOOD, End, Move, Watcher
 from crblea.search.oracle import Oracle
+from crblea.search.region import ROUNDING
 
 _LAST_RADIUS = 1e-4  # over shorter steps, the error of a user's solver spoils the slopes
 _NEGLIGIBLE = 1e-8  # a gain in F that is not worth a visit
@@ -25,6 +28,7 @@ _SHRINKAGE = 0.8  # of the region, when a step has failed and the model may be t
 _CLOSE, _KINKED = 0.01, 10  # within this radius, slopes that change over fewer radii than this show a kink
 _TANGENT = 0.01  # of the radius: where slopes that f predicts enter the model, as if probed
 _MODELLED = 120  # visits at most, unless that is too few for the slopes; twice a quadratic's terms serve best
+_KEPT = 0.01  # of an amount that runs out, by a step toward that
 _SOLVE = 500  # evaluations of f that are taken to cost as much as a visit
 
 
@@ -33,6 +37,8 @@ class Surrogate(Move):
         return super().applies(end) and end.position.answered and not self.oracle.follows_derivatives
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
+        if self.archive.scarce:
+            radius *= self.archive.reach[self.free].max()
         return self.stuck_on_cliff((yield from _Descent(self.oracle, start.position, radius).run(watch)))
 
 
@@ -44,6 +50,7 @@ class _Descent:
         self.jacobian: Array | None = None  # of the reply, as last modelled
         self.hessian: Array | None = None  # of F at the modelled reply
         self.tangent: Array | None = None  # the reply's Jacobian here, as f predicts it
+        self.limiting = np.zeros(len(here.answer.x), dtype=bool)  # the amounts that have been seen to run out
         follower, m = oracle.leader.follower, len(self.free)
         affordable = follower.box.size * (m + follower.box.size / 2) < _SOLVE * m
         self.sensitivity = (
@@ -57,6 +64,8 @@ class _Descent:
         while self.radius > _LAST_RADIUS:
             model = self.model()
             promised, length, ratio = yield from self.step(model)
+            if np.isnan(ratio):
+                continue
             if ratio > FAIR:
                 self.radius = min(max(self.radius / 2, length * (2 if ratio > GOOD else 1)), 0.5)
                 if watch(self.here, self.here.z, np.inf):
@@ -81,7 +90,10 @@ class _Descent:
         return each.standing[1] + self.weight * each.excess
 
     def step(self, model: LocalModel) -> Search[tuple[float, float, float]]:
-        """Visit the model's minimum. Returns the gain promised, the length, and the share of it gained."""
+        """Visit the model's minimum. Returns the gain promised, the length, and the share of it gained.
+
+        That share is NaN if an amount has run out, which is no fault of the model.
+        """
         here, aim = self.here, (yield from self.minimum(model))
         if restores := aim.excess < here.excess / 2:
             self.weight = max(self.weight, 2 * (aim.objective - here.F) / (here.excess - aim.excess))
@@ -89,7 +101,16 @@ class _Descent:
         if promised < _NEGLIGIBLE and not restores:
             return 0.0, length, 0.0
         (trial,) = yield from self.visit([aim.x])
+        if not trial.answered and (new := self.run_out(model, aim.x) & ~self.limiting).any():
+            self.limiting |= new
+            return promised, length, np.nan
         return promised, length, (self.merit(here) - self.merit(trial)) / promised
+
+    def run_out(self, model: LocalModel, xu: Array) -> Array:
+        """The entries that the model has below zero at xu, though no reply has."""
+        zero, archive = self.oracle.follower.box.idle, self.oracle.archive
+        least = zero - _NEGLIGIBLE * archive.scales
+        return (self.here.answer.x + model(xu - self.here.x) < least) & (archive.xl >= least).all(axis=0)
 
     def visit(self, choices: list[Array]) -> Search[list[Position]]:
         found = yield from together(map(self.oracle.answer, choices))
@@ -118,12 +139,23 @@ class _Descent:
         low = (here.x - self.radius).clip(min=0)
         width = (here.x + self.radius).clip(max=1) - low
 
+        scales = self.oracle.archive.scales[self.limiting]
+        spare = (
+            (1 - _KEPT) * (here.answer.x - self.oracle.follower.box.idle)[self.limiting].clip(min=0) / scales
+        )
+
         def values(shares: Array) -> Search[Values]:
-            xu = low + shares * width
-            return (yield Request("predicted", xu, here.answer.x + model(xu - here.x)))
+            rises = model((xu := low + shares * width) - here.x)
+            F, violation, constraints = yield Request("predicted", xu, here.answer.x + rises)
+            lacking = -rises[:, self.limiting] / scales - spare
+            return Values(
+                F, violation + (lacking - ROUNDING).clip(min=0).sum(axis=1), np.c_[constraints, lacking]
+            )
 
         scale = np.outer(width[self.free], width[self.free])
-        start = here.upper._replace(x=(here.x - low) / width)
+        start = here.upper._replace(
+            x=(here.x - low) / width, constraints=np.r_[here.upper.constraints, -spare]
+        )
         hessian = None if self.hessian is None else self.hessian * scale
         found = yield from sqp(Landscape(values, self.free), start, 1e-2, hessian, iterations=5)
         self.hessian = None if found.hessian is None else found.hessian / scale
@@ -136,6 +168,7 @@ class _Descent:
         for direction in directions[deviations > tolerance][:most]:
             sides = [region.project(x + sign * self.radius * direction) for sign in (1, -1)]
             sides = [xu for xu in sides if self.oracle.archive.get(xu) is None]
+            sides = [xu for xu in sides if not (self.run_out(model, xu) & self.limiting).any()] or sides
             xu = max(sides, key=lambda xu: abs((xu - x) @ direction), default=x)
             if abs((xu - x) @ direction) > self.radius / 5:  # else the region leaves no room that way
                 choices.append(xu)

@@ -8,7 +8,7 @@ from crblea.search.starts.blocks import Blocks
 from crblea.search.starts.integers import CuttingPlanes, ExpectedGain
 from crblea.search.starts.program import JointProgram
 from crblea.search.starts.relaxed import HighPoint, OtherAnswer, Unconstrained
-from crblea.search.starts.sampled import Corner, Funnel, Hop, Kick, Unexplored
+from crblea.search.starts.sampled import Corner, Diagonal, Funnel, Hop, Kick, LastReply, Unexplored
 from crblea.search.starts.start import Start
 from crblea.variables import MAX_VARIABLES
 
@@ -18,6 +18,8 @@ KINDS = (
     CuttingPlanes,
     ExpectedGain,
     Unconstrained,
+    Diagonal,
+    LastReply,
     Unexplored,
     HighPoint,
     OtherAnswer,

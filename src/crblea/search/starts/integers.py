@@ -11,9 +11,10 @@ from crblea.followers.position import Position, beats
 from crblea.numerics import Array
 from crblea.numerics.searches import Search, together
 from crblea.search.incumbent import Incumbent
-from crblea.search.lattice import Lattice, Score
+from crblea.search.lattice import SHORTLIST, Lattice, Score
 from crblea.search.local import WIDE, Proposal
-from crblea.search.models.forecast import MODELLED, Forecast
+from crblea.search.models.forecast import Forecast
+from crblea.search.models.held import held_slopes
 from crblea.search.models.threats import Threats
 from crblea.search.models.trend import Trend
 from crblea.search.optima import Optima
@@ -21,12 +22,12 @@ from crblea.search.screening import Screening
 from crblea.search.starts.start import Start
 
 _PROGRESS = 1e-7  # in F
-_SHORTLIST = 30  # points that are screened by F and G for each batch
 _BATCH_GROWTH = 15  # fruitless visits for each further one in a batch, which saves forecasts
 _EXPANSIONS, _CHEAP_EXPANSIONS = 5, 20  # of the lattice's search, by a forecast and by the threats' bound
 _LEADING = 8  # points whose differences are tried as moves, since they point along valleys
 _HOSTILE = 0.15  # the most overstatement at which the threats are still a good guide
 _TRUSTED_TURNS = 4
+_MOST_DARING = 10
 _MANY = 40  # variables, for which a search needs the hint of an LP, and a forecast must serve one visit more
 _DRAWS = 10  # at random, for points that no move leads to
 
@@ -57,7 +58,7 @@ class _OnLattice(Start):
             self._rank()
             if not len(points := (yield from self.next_points())):
                 break
-            seen += (found := (yield from together(map(self.oracle.visit, self.choices(points)))))
+            seen += (found := (yield from together(map(self._visit, self.choices(points)))))
             fruitless += len(found)
             if beats(leading := min(found, key=lambda each: each.standing), best, _PROGRESS):
                 best, fruitless = leading, 0
@@ -82,11 +83,19 @@ class _OnLattice(Start):
         """The lattice's search, from the best point and from another. It may step to the `hints`."""
         points, lattice = self.points, self.lattice
         moves = [a - b for a, b in permutations(points[:_LEADING], 2)] + [each - points[0] for each in hints]
-        starts = points[np.unique([0, self.rng.integers(len(points))])]
-        reach = np.broadcast_to(self.archive.reach, self.m)[lattice.whole]
+        answered = max(sum(each.answered for each in self.ranked), 1)  # they rank first
+        starts = points[np.unique([0, self.rng.integers(answered)])]
+        reach = self.archive.reach[lattice.whole]
         return lattice.search(
             score, starts, np.reshape(moves, (-1, len(reach))), self.keys, expansions, reach
         )
+
+    def _visit(self, xu: Array) -> Search[Position]:
+        """Integers are not blamed for a missing reply while the continuous variables might do less."""
+        here, free = (yield from self.oracle.visit(xu)), self.oracle.free
+        if here.answered or not (len(free) and self.archive.scarce):
+            return here
+        return (yield from self.oracle.visit(np.where(self.lattice.whole, xu, self.oracle.leader.box.idle)))
 
     def _rank(self) -> None:
         visits = sorted([self.incumbent.position, *self.archive], key=lambda each: each.standing)
@@ -133,6 +142,7 @@ class ExpectedGain(_OnLattice):
 
     _best: Position | None = None
     _fruitless = 0
+    _slopes = np.empty((0, 0))
 
     @property
     def granted(self) -> float:
@@ -140,14 +150,19 @@ class ExpectedGain(_OnLattice):
         return 3 / (1 + self._fruitless / (_TRUSTED_TURNS * self.turn))
 
     def next_points(self) -> Search[Array]:
-        yield from ()  # the forecast evaluates F by itself
-        best, whole = self.ranked[0], self.lattice.whole
+        best, lattice = self.ranked[0], self.lattice
         if self._best is None or beats(best, self._best, _PROGRESS):
             self._best, self._fruitless = best, 0
-        nearest = np.argsort(abs(self.points - self.points[0]).sum(axis=1), kind="stable")[:MODELLED]
-        forecast = Forecast(self.oracle, whole, self.choices, [self.ranked[index] for index in nearest])
+            if not best.violation:
+                _, slopes = yield from held_slopes(best.x, best.answer.x, lattice.whole, lattice.steps)
+                self._slopes = np.nan_to_num(slopes)
+        nearest = np.argsort(abs(self.points - self.points[0]).sum(axis=1), kind="stable")
+        # The longer it fails, the likelier its errors are larger than they have seemed.
+        daring = _MOST_DARING ** (self.rng.random() * min(self._fruitless / (_TRUSTED_TURNS * self.turn), 1))
+        positions = [self.ranked[index] for index in nearest]
+        forecast = Forecast(self.oracle, self.choices, positions, self._slopes, daring)
         points = self.search(forecast.by_reply if forecast.sharp else forecast.by_values, _EXPANSIONS)
-        shortlist = (points if len(points) else self._remote())[:_SHORTLIST]
+        shortlist = (points if len(points) else self._remote())[:SHORTLIST]
         self.exhausted = not len(shortlist) and not len(self.oracle.free)
         if not len(shortlist):
             return shortlist

@@ -18,7 +18,6 @@ from crblea.numerics import Array, work
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.searches import Request, Search, Values
 from crblea.search.local import Proposal
-from crblea.search.moves.face import cost, in_user_units, visit
 from crblea.search.oracle import Oracle
 from crblea.search.starts.start import Start
 
@@ -46,16 +45,16 @@ class JointProgram(Start):
             return None
         best, watch = self.incumbent.position, work.Stopwatch()
         if best.answered:
-            relaxation.learn(in_user_units(oracle, best)[1])
+            relaxation.learn(oracle.in_user_units(best)[1])
         while not relaxation.finished and len(seen) < self.turn and watch.milliseconds < _LONGEST:
             oracle.run.evaluator.require(0)  # without a visit, nothing would notice that time is up
             with watch:
-                choices = relaxation.choices(cost(oracle, relaxation, best))
+                choices = relaxation.choices(oracle.cost(best, relaxation))
             for xu in choices:
-                seen.append(here := (yield from visit(oracle, xu)))
+                seen.append(here := (yield from oracle.answer_in_user_units(xu)))
                 best = min(best, here, key=lambda each: each.standing)
                 if here.answered:
-                    relaxation.learn(in_user_units(oracle, here)[1])
+                    relaxation.learn(oracle.in_user_units(here)[1])
         return self.promising(seen)
 
 

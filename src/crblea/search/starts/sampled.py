@@ -7,6 +7,7 @@ from crblea.followers.position import Position
 from crblea.numerics import Array, guesses
 from crblea.numerics.funnel import FEWEST, bottoms
 from crblea.numerics.searches import Search, together
+from crblea.search.lines import best_on_diagonal, toward_last_reply
 from crblea.search.local import NARROW, WIDE, Proposal
 from crblea.search.starts.start import Start
 
@@ -14,6 +15,7 @@ _DRAWS = 32  # candidates for one start, of which a few are screened
 _CORNERS = 8
 _BOWLS = 8  # that are fitted to the optima, each with other errors
 _FEW = 3  # leader's variables, below which the other starts cover the optima
+_MANY = 10  # variables, from which all random starts have about the same mean level
 
 
 class _Remote(Start):
@@ -62,6 +64,46 @@ class Corner(_Remote):
         self._tried |= {corner.round(6).tobytes()}
         start = yield from self.oracle.visit(corner)
         return (yield from self.audited(start)) if self.oracle.follower.multimodal else Proposal(start)
+
+
+class Diagonal(_Remote):
+    """With all variables at one low level, where no random start lands if there are many."""
+
+    _tried = False
+
+    def applies(self) -> bool:
+        """To amounts, which are least where the leader does nothing."""
+        idle = self.oracle.leader.box.idle[self.oracle.free]
+        return len(idle) >= _MANY and not idle.any() and not self._tried
+
+    def propose(self) -> Search[Proposal]:
+        self._tried = True
+        return Proposal((yield from best_on_diagonal(self.oracle, self.incumbent.position)))
+
+
+class LastReply(Start):
+    """Along one variable to where replies end. Those ends are the box of the follower's own constraints."""
+
+    _tried: frozenset[tuple[bytes, int, int]] = frozenset()
+
+    def applies(self) -> bool:
+        here = self.incumbent.position
+        return self.archive.scarce and here.answered and bool(self._lines(here.x))
+
+    def propose(self) -> Search[Proposal | None]:
+        x, seen = self.incumbent.position.x, list[Position]()
+        while len(seen) < self.turn and (lines := self._lines(x)):
+            _, axis, sign = line = lines[self.rng.integers(len(lines))]
+            self._tried |= {line}
+            way = 2 * sign * self.archive.reach * (np.arange(self.m) == axis)
+            seen += yield from toward_last_reply(self.oracle, x, x + way)
+        return self.promising(seen)
+
+    def _lines(self, x: Array) -> list[tuple[bytes, int, int]]:
+        """Those from x that are new and have room."""
+        key = x.round(3).tobytes()
+        lines = ((key, axis, sign) for axis in self.oracle.free.tolist() for sign in (1, -1))
+        return [line for line in lines if line not in self._tried and line[2] * (x[line[1]] - 0.5) < 0.5]
 
 
 class _Nearby(Start):
