@@ -13,7 +13,9 @@ x0: null # an xu to start from, as [1,2] or {price:1,capacity:2}
 max_evals: null # a cap on the evaluations of both levels together
 max_solves: null # a cap on the calls of respond; null: 400 a leader's variable, at most 4,000
 max_time: null # a cap in seconds
+call_timeout: null # the seconds after which a call is ended, and counts as failed
 workers: 1 # processes that evaluate one run's functions
+batch: null # how many calls frugal may plan at once
 checkpoint: null # a file that logs every evaluation, to resume from
 verify: null # check the final answer's follower; null: only if no optimum is known
 blind: false # withhold the problem's optimum and budget from the run

@@ -55,7 +55,7 @@ def test_saving_and_loading_loses_nothing(method, workdir):
     ("edit", "message"),
     [
         (lambda data: [data], "not a crblea result"),
-        (lambda data: data | {"version": 4}, "needs a newer crblea"),
+        (lambda data: data | {"version": 99}, "needs a newer crblea"),
         (lambda data: data | {"history": None}, "damaged"),
     ],
 )

@@ -84,5 +84,5 @@ def _make(batch: Batch, config: Config) -> Record | str:
     except Exception as error:
         return f"{' '.join(batch.overrides)} seed={config['seed']}: {error!r}"
     place = {"stage": batch.stage, "suite": batch.suite, "path": batch.path(record.seed).as_posix()}
-    brief = replace(record.result, history=(), trainings=(), scorer=None)
+    brief = replace(record.result, history=(), tried=(), trainings=(), scorer=None)
     return replace(record, result=brief, provenance=record.provenance | place)

@@ -43,7 +43,8 @@ class Batch:
 
     def save(self, record: Record) -> None:
         stamp = {"checksum": _BLANK, "digest": self.digest, "overrides": self.overrides}
-        text = replace(record, provenance=record.provenance | stamp).to_json()
+        result = replace(record.result, tried=())  # no table reads them, and they would be most of the file
+        text = replace(record, provenance=record.provenance | stamp, result=result).to_json()
         write_atomically(self.path(record.seed), text.replace(_BLANK, sha256(text)).encode())
 
     def load(self, seed: int) -> Record:

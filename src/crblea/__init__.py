@@ -7,6 +7,7 @@ from crblea.benchmarks import benchmark
 from crblea.evaluation.calls import EvaluationError
 from crblea.linear import Linear
 from crblea.optimize import minimize
+from crblea.optimizer import Optimizer
 from crblea.problem import Budget, Level, Optimum, Problem
 from crblea.ranking import load_ranker
 from crblea.result import Result
@@ -21,6 +22,7 @@ __all__ = [
     "EvaluationError",
     "Level",
     "Linear",
+    "Optimizer",
     "Optimum",
     "Problem",
     "Result",

@@ -9,6 +9,7 @@ import numpy as np
 
 from crblea.arrays import as_floats, as_vector
 from crblea.linear import Linear
+from crblea.nonlinear import as_functions, is_nonlinear
 from crblea.numerics import Array
 from crblea.settings import require_flags
 from crblea.variables import MAX_DECLARED, Names, read_bounds, read_integers, variable
@@ -27,8 +28,8 @@ class Level:
         objective: Returns a number. Here and below, a `Linear` serves as a function.
         bounds: A (low, high) pair for each variable of this level: a list of them, a dict by name, a (k, 2)
             array or table, or `scipy.optimize.Bounds`. None is no bound. Equal bounds fix a variable.
-        constraints: A function that returns a number, list or array that must be <= 0; or a
-            `scipy.optimize.LinearConstraint` on this level's own variables; or a list of both kinds.
+        constraints: A function that returns a number, list or array that must be <= 0; or SciPy's
+            `LinearConstraint` or `NonlinearConstraint` on this level's own variables; or a list of those.
         equalities: The same, but must be 0.
         integers: The variables that take whole values, as indices, names or a mask of True and False.
         maximize: Whether more is better. Values are reported in the objective's own sign.
@@ -81,6 +82,12 @@ class Level:
         return all(isinstance(each, Linear) for each in functions)
 
     @property
+    def keeps_feasible(self) -> bool:
+        """Whether one of SciPy's constraints asks for that."""
+        given = _listed(self.constraints) + _listed(self.equalities)
+        return any(np.any(getattr(each, "keep_feasible", False)) for each in given)
+
+    @property
     def has_equalities(self) -> bool:
         """Whether any function or LinearConstraint must be met exactly."""
         _, low, high = self.linear()
@@ -113,16 +120,20 @@ def title(name: str) -> str:
     return f"{level} level" + (f" (follower {index})" if index else "")
 
 
-def checked_level(name: str, level: Any) -> Level:
-    """The level with its bounds as a read-only (k, 2) array, and its integers and names as tuples."""
+def checked_level(name: str, level: Any, first: int = 0) -> Level:
+    """The level with its bounds as a read-only (k, 2) array, and its integers and names as tuples.
+
+    Its own variables begin at `first` in (xu, xl), joined.
+    """
     try:
         if not isinstance(level, Level):
             raise TypeError(f"expected a crblea.Level, not {type(level).__name__}")
-        _check_functions(name, level)
         require_flags(maximize=level.maximize, vectorized=level.vectorized)
         bounds, names = read_bounds(level.bounds, level.names)
         integers = None if level.integers is None else read_integers(level.integers, bounds, names)
         level = replace(level, bounds=bounds, integers=integers, names=names)
+        level = _with_functions(level, slice(first, first + len(bounds)))
+        _check_functions(name, level)
         level.linear()
         _, low, high = replace(level, constraints=None).linear()
         if (low != high).any():
@@ -144,6 +155,20 @@ def check_declared(name: str, level: Level, m: int, n: int | None) -> None:
                 raise ValueError(f"{title(name)}'s {role}: {error}") from None
 
 
+def _with_functions(level: Level, own: slice) -> Level:
+    """With functions in place of each NonlinearConstraint."""
+    given = {role: _listed(getattr(level, role)) for role in ("constraints", "equalities")}
+    if not any(is_nonlinear(each) for listed in given.values() for each in listed):
+        return level
+    kept = {role: [each for each in listed if not is_nonlinear(each)] for role, listed in given.items()}
+    for role, listed in given.items():
+        for function in (made for each in filter(is_nonlinear, listed) for made in as_functions(each, own)):
+            if role == "equalities" and not function.equal:
+                raise ValueError("a NonlinearConstraint among the equalities must have lb equal to ub")
+            kept["equalities" if function.equal else "constraints"].append(function)
+    return replace(level, constraints=kept["constraints"], equalities=kept["equalities"])
+
+
 def _check_functions(name: str, level: Level) -> None:
     if not callable(level.objective):
         raise TypeError(f"objective must be one function of (xu, xl), not {type(level.objective).__name__}")
@@ -151,8 +176,8 @@ def _check_functions(name: str, level: Level) -> None:
         for each in _listed(getattr(level, role)):
             if not callable(each) and not all(hasattr(each, part) for part in ("A", "lb", "ub")):
                 raise TypeError(
-                    f"{role} must be a function of (xu, xl), a LinearConstraint or a list of those, "
-                    f"not {type(each).__name__}"
+                    f"{role} must be a function of (xu, xl), a LinearConstraint, a NonlinearConstraint "
+                    f"or a list of those, not {type(each).__name__}"
                 )
     if level.respond is None:
         return

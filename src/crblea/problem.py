@@ -77,12 +77,15 @@ class Problem:
         # A Level does not know which one it is, so it is checked here, where errors can say.
         object.__setattr__(self, "upper", checked_level("upper", self.upper))
         if isinstance(self.lower, list | tuple | Iterator):
-            followers = tuple(checked_level(f"lower/{index}", each) for index, each in enumerate(self.lower))
+            followers: tuple[Level, ...] = ()
+            for index, each in enumerate(self.lower):
+                first = self.m + sum(len(earlier.bounds) for earlier in followers)
+                followers += (checked_level(f"lower/{index}", each, first),)
             if not followers:
                 raise ValueError("lower level: the list of followers is empty")
             object.__setattr__(self, "lower", followers)
         elif not callable(self.lower):
-            object.__setattr__(self, "lower", checked_level("lower", self.lower))
+            object.__setattr__(self, "lower", checked_level("lower", self.lower, self.m))
         if self.m > MAX_VARIABLES and not self.declared:
             raise ValueError(_too_many("upper", self.m, "both levels are declared with Linear"))
         if (self.n or 0) > MAX_VARIABLES and not (self.respond or self.declared_follower):

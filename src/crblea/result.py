@@ -10,12 +10,16 @@ import numpy as np
 from crblea.files import as_path, write_atomically
 from crblea.problem import Array
 from crblea.summary import DIGITS, summary
+from crblea.trials import Trial, labels, restored, stored, table
 from crblea.variables import Names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-FORMAT = {"format": "crblea-result", "version": 3}
+FORMAT = {"format": "crblea-result", "version": 4}
+_NOT_STORED = "scorer", "suggests_batch"
 
 
 class Step(NamedTuple):
@@ -87,6 +91,10 @@ class Result:
         equilibrium: With several followers, whether an equilibrium was found.
         digits: The significant digits that printing needs to place each variable within its bounds.
         bound: For a declared model, a proved bound on the best F; infinite if it has no solution. Else None.
+        tried: The rows of `trials()`.
+        other_optima: The rows of `alternatives()`.
+        solves_history: With `respond`, its calls until each step of the `history`.
+        suggests_batch: Whether several workers were given, and no `batch` to fill them.
     """
 
     xu: Array
@@ -117,6 +125,10 @@ class Result:
     equilibrium: bool | None = None
     digits: int = DIGITS
     bound: float | None = None
+    tried: tuple[Trial, ...] = ()
+    other_optima: tuple[Trial, ...] = ()
+    solves_history: tuple[int, ...] = ()
+    suggests_batch: bool = False
 
     @property
     def total_evals(self) -> int:
@@ -138,23 +150,46 @@ class Result:
     def __repr__(self) -> str:
         return summary(self)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the best F against the evaluations spent; a cross marks a step that is infeasible."""
-        if ax is None:
-            from matplotlib import pyplot
+    def trials(self) -> "DataFrame":
+        """A row for each xu that the follower was asked about: its variables, those of xl, F and `feasible`.
 
-            ax = pyplot.subplots(layout="constrained")[1]
-        evals = np.array([step.total_evals for step in self.history])
-        values = np.array([step.F for step in self.history])
-        infeasible = np.array([not step.feasible for step in self.history], dtype=bool)
-        (line,) = ax.step(evals, values, where="post", marker="o", markersize=3)
-        ax.plot(evals[infeasible], values[infeasible], "x", color=line.get_color())
-        ax.set(xlabel="Evaluations, both levels", ylabel="Best F")
-        return ax
+        xl and F are NaN where there was no reply. `minimize` takes the table back as `known`.
+        """
+        return table(self.tried, *self._labels)
+
+    def alternatives(self) -> "DataFrame":
+        """The same columns for up to ten other local optima that "frugal" has met, the best first."""
+        return table(self.other_optima, *self._labels)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the best F against the calls of `respond`, or else evaluations. A cross is infeasible."""
+        from crblea.plots import convergence  # Matplotlib takes long to load
+
+        if len(self.solves_history) == len(self.history) > 0:
+            return convergence(self.solves_history, self.history, "Calls of respond", ax)
+        spent = [step.total_evals for step in self.history]
+        return convergence(spent, self.history, "Evaluations, both levels", ax)
+
+    def plot_trials(self, xu: Any = None, xl: Any = None) -> "Figure":
+        """Draw F and the reply against each of the leader's variables, with the answer marked.
+
+        Args:
+            xu: The names or indices of the variables to draw; by default the first six.
+            xl: The same for the reply; by default its first three entries that vary.
+        """
+        from crblea.plots import scatter
+
+        answer = table([Trial(self.xu, self.xl, self.F)], *self._labels).iloc[0]
+        return scatter(self.trials(), answer, *self._labels, xu, xl)
+
+    @property
+    def _labels(self) -> tuple[list[str], list[str]]:
+        return labels(len(self.xu), len(self.xl), self.upper_names, self.lower_names)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field but `scorer`, as JSON types."""
-        data = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "scorer"}
+        """Every field but `scorer` and `suggests_batch`, as JSON types. Of very many trials, the best."""
+        data = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in _NOT_STORED}
+        data |= {name: stored(data[name], self.F) for name in ("tried", "other_optima")}
         return FORMAT | data | {name: np.asarray(data[name]).tolist() for name in ("xu", "xl", "f")}
 
     @classmethod
@@ -162,19 +197,21 @@ class Result:
         """The result that `to_dict` described, in this or an earlier release."""
         if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
             raise ValueError("it is not a crblea result")
-        if data.get("version") not in (1, 2, 3):
+        if data.get("version") not in (1, 2, 3, 4):
             raise ValueError(f"its format version is {data.get('version')}, which needs a newer crblea")
         try:
-            stored = {name: value for name, value in data.items() if name not in FORMAT}
-            stored["xu"], stored["xl"] = np.array(data["xu"], float), np.array(data["xl"], float)
-            stored["f"] = np.array(data["f"], float) if isinstance(data["f"], list) else data["f"]
-            stored["history"] = tuple(Step(*map(_frozen, step)) for step in data["history"])
-            stored |= {name: _frozen(data.get(name)) for name in ("upper_names", "lower_names")}
+            read = {name: value for name, value in data.items() if name not in FORMAT}
+            read["xu"], read["xl"] = np.array(data["xu"], float), np.array(data["xl"], float)
+            read["f"] = np.array(data["f"], float) if isinstance(data["f"], list) else data["f"]
+            read["history"] = tuple(Step(*map(_frozen, step)) for step in data["history"])
+            read |= {name: _frozen(data.get(name)) for name in ("upper_names", "lower_names")}
+            read |= {name: restored(data.get(name, [])) for name in ("tried", "other_optima")}
+            read["solves_history"] = tuple(data.get("solves_history", ()))
             if data["version"] == 1 and data.get("lower_gap") is not None:
                 # Version 1 did not say; only a run that `max_evals` ended is likely to have been cut short.
-                stored["check"] = "unfinished" if data["stop_reason"] == "max_evals" else "finished"
-            stored["trainings"] = tuple(Training(*training) for training in data["trainings"])
-            return cls(**stored)
+                read["check"] = "unfinished" if data["stop_reason"] == "max_evals" else "finished"
+            read["trainings"] = tuple(Training(*training) for training in data["trainings"])
+            return cls(**read)
         except (KeyError, TypeError) as error:
             raise ValueError(f"it is damaged ({error!r})") from None
 

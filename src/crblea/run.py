@@ -1,7 +1,7 @@
 """One run as a solver sees it: evaluations, randomness, tolerances, and somewhere to report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from crblea.evaluation.evaluator import Evaluator
+from crblea.evaluation.replies import key
 from crblea.population import Answers, Population, Solution
 from crblea.problem import Array, Budget, Problem
 from crblea.result import Result, Step, TrainedRanker, Training
 from crblea.summary import digits_within
+from crblea.trials import Trial
 
 if TYPE_CHECKING:
     from crblea.milp.relaxation import Relaxation
@@ -67,6 +69,8 @@ class Run:
         first_choices: The shares that `respond` was asked about before the solver began. Only the last can
             have a reply.
         solve_budget: The most calls of `respond`.
+        batch: How many calls a solver may plan at once.
+        known: The replies that the user has brought.
         visits: The choices of xu answered. If a solver counts them, they stand for the calls of F in the
             default budget, and under noise in any budget.
         elites: The solutions as reported. The last is the current answer.
@@ -74,7 +78,7 @@ class Run:
         relaxation: That of a declared model, which holds its bound.
 
     A solver may set `follower_kind`, `searches`, `confirmed`, `F_error` (in its own units) and `equilibrium`
-    for the result.
+    for the result, and `other_optima`, which gives its alternatives.
     """
 
     def __init__(
@@ -111,11 +115,15 @@ class Run:
         self.F_error: float | None = None
         self.random_replies = False  # whether the follower answers one xu differently each time
         self.equilibrium: bool | None = None
+        self.batch, self.suggests_batch = 1, False
+        self.known: list[Trial] = []
+        self.other_optima: Callable[[], Iterable[Solution]] = tuple
         self.trainings: list[Training] = []
         self.scorer: TrainedRanker | None = None
         self._history: list[Step] = []
         self._seed = seed
-        self._observers = observers
+        self._solves: list[int] = []  # at each step of the history
+        self.observers = observers
         self._problem = problem
 
     @property
@@ -142,15 +150,16 @@ class Run:
         """F for the leaders' choices and their follower's answers."""
         upper = self.evaluator.upper(xu, answers.xl)
         violation = upper.violation + answers.violation
+        self.evaluator.note_answers(xu, answers.xl, upper.objective, violation)
         return Population(xu, answers.xl, upper.objective, answers.f, violation, answers.violation)
 
     def report(self, elite: Solution, *rivals: Solution) -> None:
         """Record the best solution so far. Raises `Stop` if it or a rival has reached a known optimum."""
         winner = next((each for each in (elite, *rivals) if self._is_optimal(each)), None)
         self.record(winner or elite)
-        for observer in self._observers:
+        for observer in self.observers:
             try:
-                observer(self.result("running"))
+                observer(self.result("running", brief=True))
             except StopIteration:
                 raise Stop("callback") from None
         if winner is not None:
@@ -167,6 +176,7 @@ class Run:
         step = Step(counts["upper"], counts["lower"], F, f, bool(elite.violation == 0))
         if step not in self._history[-1:]:
             self._history.append(step)
+            self._solves.append(self.evaluator.lower_solves)
 
     def refine_unit(self, changes: Array) -> None:
         """Take F's unit from these changes, given in the present one, if they are far smaller than that."""
@@ -176,9 +186,33 @@ class Run:
         self.elites = [each._replace(F=each.F * before / scale.unit) for each in self.elites]
         self.start = self.start and self.start._replace(F=self.start.F * before / scale.unit)
 
-    def result(self, stop_reason: str) -> Result:
+    def so_far(self, stop_reason: str) -> Result:
+        """The result between two calls of `respond`, also before there is an answer. It changes nothing."""
+        if self.elites:
+            return self.result(stop_reason)
+        evaluator, sign = self.evaluator, np.sign(self.evaluator.scales["upper"].unit)
+        tried = tuple(evaluator.replies.trials.values())
+        blank = Trial(np.full(self._problem.m, np.nan), None)
+        valued = (each for each in tried if not np.isnan(each.F))
+        xu, xl, F, feasible = min(valued, key=lambda each: (not each.feasible, sign * each.F), default=blank)
+        xl = np.full(self.lower_box.size, np.nan) if xl is None else xl
+        return Result(
+            *(xu, xl, F, math.nan, feasible, evaluator.counts["upper"], evaluator.counts["lower"]),
+            stop_reason=stop_reason,
+            history=(),
+            infeasible_level=None if feasible else "lower" if np.isnan(F) else "upper",
+            seed=self._seed,
+            lower_solves=evaluator.lower_solves,
+            upper_names=self._problem.upper.names,
+            tried=tried,
+        )
+
+    def result(self, stop_reason: str, brief: bool = False) -> Result:
+        """A `brief` one lacks the alternatives, which take too long to find at every step."""
         elite, last, evaluator = self.elites[-1], self._history[-1], self.evaluator
-        (xu,), (xl,) = evaluator.to_user(elite.xu[None], elite.xl[None])
+        xu, xl, *_ = answer = self._trial(elite)
+        assert xl is not None
+        answered = {} if np.isnan(xl).any() else {key(xu): answer}
         bound = self.relaxation.bound_beside(last.F if last.feasible else None) if self.relaxation else None
         return Result(
             xu=xu.copy(),
@@ -206,7 +240,15 @@ class Run:
             equilibrium=None if self.equilibrium is None else bool(self.equilibrium),
             digits=self._digits,
             bound=bound,
+            tried=tuple((evaluator.replies.trials | answered).values()),
+            other_optima=() if brief else tuple(map(self._trial, self.other_optima())),
+            solves_history=tuple(self._solves) if evaluator.has_respond else (),
+            suggests_batch=self.suggests_batch,
         )
+
+    def _trial(self, solution: Solution) -> Trial:
+        (xu,), (xl,) = self.evaluator.to_user(solution.xu[None], solution.xl[None])
+        return Trial(xu, xl, self._in_user_units("upper", solution.F), bool(solution.violation == 0))
 
     @cached_property
     def _digits(self) -> int:

@@ -39,10 +39,12 @@ def summary(result: Any) -> str:
         "lower_gap": _gap(result),
         "follower": result.follower_kind,
         "equilibrium": {True: "found", False: "none was found", None: None}[result.equilibrium],
+        "other optima": len(result.other_optima) and f"{len(result.other_optima)}; see alternatives()",
         "refuted": result.refuted,
         "failed_evals": result.failed_evals,
         "answer": "proved to be the best" if result.proved else answer + reached,
         "try next": _advice(result),
+        "workers": result.suggests_batch and "often idle; pass their number as batch, to plan for them all",
     }
     rows = (
         textwrap.fill(str(text), 100, initial_indent=f"  {name:<13}", subsequent_indent=" " * 16)

@@ -12,6 +12,9 @@ from crblea.result import Result
 from crblea.variables import Names, shown
 
 _PLAIN = {float, np.float64, np.ndarray, list}  # returns that need no closer look
+_JOINING = (
+    ". Join several arrays with np.concatenate([np.ravel(a), np.ravel(b)]), and split xl in your functions"
+)
 
 
 class _AtPoint(Exception):
@@ -157,18 +160,24 @@ class RespondCaller:
         self._respond, self.names = respond, names
 
     def __call__(self, xu: Array, xl: Array) -> Reply:
-        returned = _returned(self, "respond", self._respond, xu[0], None)
+        return self.read(xu[0], _returned(self, "respond", self._respond, xu[0], None))
+
+    def failed(self, count: int) -> Reply:
+        return Reply(np.empty((count, 0)))
+
+    def read(self, xu: Array, returned: Any) -> Reply:
         if returned is None:
-            return Reply(np.empty((1, 0)))
+            return self.failed(1)
         try:
             reply = as_vector(returned, self.names[1])
             if not reply.size:
                 raise TypeError("it is empty")
         except (TypeError, ValueError) as error:
+            cause = f"({error})" + _JOINING * _holds_arrays(returned)
             what = (
-                f"respond must return xl as a flat list of numbers, or None, not {_brief(returned)} ({error})"
+                f"respond must return xl as a flat list of numbers, or None, not {_brief(returned)} {cause}"
             )
-            raise UnusableReturn(self.name, xu[0], None, what, self.names) from None
+            raise UnusableReturn(self.name, xu, None, what, self.names) from None
         return Reply(reply[None])
 
 
@@ -196,6 +205,12 @@ def _returned(caller: Caller, role: str, function: Callable[..., Any], xu: Array
     except (Exception, SystemExit) as error:
         raise EvaluationError(caller.name, xu, xl, f"{role} raised {error!r}", caller.names) from error
     return returned
+
+
+def _holds_arrays(returned: Any) -> bool:
+    parts = list(returned.values()) if isinstance(returned, dict) else returned
+    several = isinstance(parts, list | tuple | np.ndarray) and np.iterable(parts)
+    return several and any(np.iterable(each) and not isinstance(each, str) for each in parts)
 
 
 def _brief(returned: Any) -> str:

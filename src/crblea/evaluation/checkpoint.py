@@ -4,12 +4,15 @@ import json
 import os
 import time
 from collections import defaultdict, deque
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from crblea.evaluation.calls import Outputs, Reply
 from crblea.evaluation.recheck import Key, Recheck
+from crblea.evaluation.workers import Workers
 from crblea.files import as_path, lock, unlock
 from crblea.level import Level, title
 from crblea.problem import Array, Problem
@@ -19,18 +22,31 @@ _SYNC_SECONDS = 1.0
 
 
 class Checkpoint:
-    """JSON lines: a header that describes the problem, then one evaluation a line. One run at a time."""
+    """JSON lines: a header that describes the problem, then one evaluation a line.
 
-    def __init__(self, path: str | os.PathLike[str], problem: Problem) -> None:
-        self.path = as_path(path)
+    It serves one run at a time. A `shared` one is locked only while it is read, since an `Optimizer` may
+    wait for days, and be made anew without being closed. `workers` repeat the evaluations that test it.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        problem: Problem,
+        workers: Workers | None = None,
+        shared: bool = False,
+    ) -> None:
+        self.path, self._shared = as_path(path), shared
         self._logged: dict[Key, deque[Outputs | Reply]] = defaultdict(deque)
+        self._replies: dict[bytes, None] = {}  # the xu of those that have not been recalled, in order
         self._synced = 0.0
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._file: BinaryIO = self.path.open("a+b")
         try:
             if not lock(self._file):
                 raise self._refusal("is in use by another run; give each run a file of its own")
-            self._resume(problem)
+            self._resume(problem, workers or Workers(problem))
+            if shared:
+                unlock(self._file)
         except BaseException:
             self._file.close()
             raise
@@ -42,10 +58,21 @@ class Checkpoint:
     def recall(self, name: str, xu: Array, xl: Array) -> Outputs | Reply | None:
         """The next logged evaluation of this point, if there is one."""
         logged = self._logged.get((name, xu.tobytes(), xl.tobytes()))
+        if name == "respond":
+            self._replies.pop(xu.tobytes(), None)
         return logged.popleft() if logged else None
+
+    def passed_over(self, xu: Array) -> Iterator[tuple[Array, Outputs | Reply]]:
+        """The replies that were logged before any to these choices. A search on the same path leaves none."""
+        asked = {each.tobytes() for each in xu}
+        for other in list(takewhile(lambda other: other not in asked, self._replies)):
+            del self._replies[other]
+            yield np.frombuffer(other).copy(), self._logged["respond", other, b""].popleft()
 
     def record(self, name: str, xu: Array, xl: Array, returned: Outputs | Reply) -> None:
         self._append([name, xu.tolist(), xl.tolist(), *(part[0].tolist() for part in returned)])
+        if self._shared and name == "respond":  # the next line may be days away
+            os.fsync(self._file.fileno())
 
     def recheck_answer(self, xu: Array, xl: Array) -> None:
         """Repeat the evaluations of a run's answer, where they came from the log."""
@@ -57,7 +84,7 @@ class Checkpoint:
         unlock(self._file)
         self._file.close()
 
-    def _resume(self, problem: Problem) -> None:
+    def _resume(self, problem: Problem, workers: Workers) -> None:
         header = FORMAT | {name: _outline(level) for name, level in problem.levels.items()}
         self._file.seek(0)
         stored = self._file.read()
@@ -66,7 +93,9 @@ class Checkpoint:
             self._read(whole.splitlines(), header)
         elif not stored.startswith(start := _line(FORMAT)[:-3]) and not start.startswith(stored):
             raise self._refusal("is not a crblea checkpoint")
-        self._recheck = Recheck(problem, {key: seen[0] for key, seen in self._logged.items()})
+        self._replies = dict.fromkeys(xu for name, xu, _ in self._logged if name == "respond")
+        first = {key: seen[0] for key, seen in self._logged.items()}
+        self._recheck = Recheck(workers, first, problem.upper.maximize)
         if name := self._recheck.changed():
             raise self._refusal(_differing(name))
         if whole != stored:

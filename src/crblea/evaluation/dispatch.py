@@ -17,7 +17,7 @@ class Dispatcher(Meter):
 
     def __init__(self, problem: Problem, workers: Workers | None, checkpoint: Checkpoint | None) -> None:
         super().__init__()
-        self.on_finished: Callable[[int], object] = lambda count: None  # for a progress bar
+        self.on_finished: Callable[[str, int], object] = lambda name, count: None  # for a progress bar
         self._workers = workers or Workers(problem)
         self._checkpoint = checkpoint
         self._widths: dict[tuple[str, str], int] = {("respond", "xl"): problem.n} if problem.n else {}
@@ -28,8 +28,8 @@ class Dispatcher(Meter):
         caller = self._workers.callers[name]
         if caller.vectorized and self._workers.serial and self._checkpoint is None:
             self.add(name, len(xu))
-            batches = [self._of_steady_width(name, xu, xl, caller(xu, xl))]
-            self.on_finished(len(xu))
+            batches = [self.of_steady_width(name, xu, xl, caller(xu, xl))]
+            self.on_finished(name, len(xu))
         else:
             finished = dict(self.row_by_row(name, xu, xl))
             batches = [finished[row] for row in range(len(xu))]
@@ -41,22 +41,24 @@ class Dispatcher(Meter):
         for row in range(len(xu)):
             if log and (returned := log.recall(name, xu[row], xl[row])):
                 self.add(name, 1)
-                self.on_finished(1)
-                yield row, self._of_steady_width(name, xu[row], xl[row], returned)
+                self.on_finished(name, 1)
+                yield row, self.of_steady_width(name, xu[row], xl[row], returned)
             else:
                 missing.append(row)
-        begun = self._workers.begun
+        begun = counted = self._workers.begun
         try:
             with closing(self._workers.evaluate(name, xu, xl, missing, self.overdue)) as evaluations:
                 for row, returned in evaluations:
+                    self.add(name, self._workers.begun - counted)
+                    counted = self._workers.begun
                     # Checked first, or the log would bring an unusable return back after it is mended.
-                    returned = self._of_steady_width(name, xu[row], xl[row], returned)
+                    returned = self.of_steady_width(name, xu[row], xl[row], returned)
                     if log:
                         log.record(name, xu[row], xl[row], returned)
-                    self.on_finished(1)
+                    self.on_finished(name, 1)
                     yield row, returned
         finally:
-            self.add(name, self._workers.begun - begun)
+            self.add(name, self._workers.begun - counted)
         if self._workers.begun - begun < len(missing):
             raise BudgetSpent("max_time")
 
@@ -76,9 +78,9 @@ class Dispatcher(Meter):
 
     def nothing(self, name: str) -> Outputs:
         """A level's values at no points, with as many columns as usual."""
-        return self.stacked(name, [self._workers.callers[name].failed(0)])  # type: ignore[union-attr]
+        return self.stacked(name, [self._workers.callers[name].failed(0)])  # type: ignore[list-item]
 
-    def _of_steady_width(self, name: str, xu: Array, xl: Array, returned: Outputs | Reply) -> Outputs | Reply:
+    def of_steady_width(self, name: str, xu: Array, xl: Array, returned: Outputs | Reply) -> Outputs | Reply:
         caller, is_reply = self._workers.callers[name], isinstance(returned, Reply)
         for role in ("xl",) if is_reply else ("constraints", "equalities"):
             values = getattr(returned, role)

@@ -16,7 +16,7 @@ from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.dispatch import Dispatcher
 from crblea.evaluation.limits import BudgetSpent
 from crblea.evaluation.linear import ROUNDING
-from crblea.evaluation.replies import Replies
+from crblea.evaluation.replies import Replies, key
 from crblea.evaluation.scale import Scale
 from crblea.evaluation.units import CORE, EVEN_REACH, Box, OpenBox
 from crblea.evaluation.workers import Workers
@@ -116,6 +116,29 @@ class Evaluator(Dispatcher):
             xl[row] = np.nan if reply is None else self.replies.point(reply)
         return xl
 
+    def take_as_known(self, xu: Array, reply: Outputs | Reply) -> None:
+        """Keep a reply that was paid for elsewhere, in the user's units."""
+        self.replies.add(xu, None, self.of_steady_width("respond", xu, xu[:0], reply)[0][0])
+
+    def claim_known(self) -> list[Array]:
+        """A point of the leader's box for each such reply that has none yet. Those outside are dropped."""
+        replies, points = self.replies, []
+        while replies.unclaimed:
+            if (point := self.upper_box.place(xu := replies.unclaimed.pop())) is None:
+                del replies.trials[key(xu)]
+                continue
+            points.append(point)
+            if replies.to(xu) is not None:
+                replies.unvalued[key(xu)] = point
+        return points[::-1]
+
+    def note_answers(self, xu: Array, xl: Array, F: Array, violation: Array) -> None:
+        """Add a solver's own answers to the trials. Those of `respond` are there already."""
+        if not self.has_respond:
+            self.replies.valued(
+                *self.to_user(xu, xl), F * self.scales["upper"].unit, violation == 0, own=True
+            )
+
     def stated(self, xu: Array, xl: Array) -> Values:
         """`lower` for a declared follower. Reading its coefficients is no evaluation."""
         (xu, xl), (level,) = self.to_user(xu, xl), self.problem.followers
@@ -158,6 +181,8 @@ class Evaluator(Dispatcher):
         """The replies in the user's units, with None for no answer."""
         xu = self.upper_box.to_user(points)
         wanted = list(range(len(xu))) if self.repeats else self.replies.unknown(xu)
+        for other, reply in self._checkpoint.passed_over(xu[wanted]) if self._checkpoint and wanted else ():
+            self.take_as_known(other, reply)
         count, reason = self.affordable_solves(len(wanted))
         fresh = {}
         with closing(self._replies(xu[wanted[:count]])) as finished:
@@ -167,6 +192,7 @@ class Evaluator(Dispatcher):
                     self._note_failures("respond", 1, xu[row], None)
                 self.replies.add(xu[row], points[row], returned[0])
                 fresh[row] = self.replies.to(xu[row])
+        self.replies.put_in_order(xu[wanted[:count]])
         if count < len(wanted):
             raise BudgetSpent(reason)
         return [fresh.get(row, self.replies.to(each)) for row, each in enumerate(xu)]
@@ -182,7 +208,7 @@ class Evaluator(Dispatcher):
             with work.Stopwatch() as watch:
                 xl = self.program.reply(each)
             self.reply_work += (watch.milliseconds - self.reply_work) / self.lower_solves
-            self.on_finished(1)
+            self.on_finished("respond", 1)
             yield row, Reply(np.empty((1, 0)) if xl is None else xl[None])
 
     def _values(self, name: str, xu: Array, xl: Array) -> Values:
@@ -192,9 +218,9 @@ class Evaluator(Dispatcher):
         answered: Array = np.count_nonzero(np.isnan(xl), axis=1) == 0
         xu, xl = xu[answered], xl[answered]
         outputs = self.outputs(name, xu, xl) if len(xu) else self.nothing(name)
-        if name == "upper":
-            self.replies.valued(xu)
         values = self.converted(name, xu, xl, outputs)
+        if name == "upper":
+            self.replies.valued(xu, xl, outputs.objective, values.violation == 0)
         whole = Values(*(np.full((len(answered), *part.shape[1:]), np.inf) for part in values))
         for part, known in zip(whole, values, strict=True):
             part[answered] = known
@@ -216,8 +242,9 @@ class Evaluator(Dispatcher):
         first_time, self.failures = not self.failures, self.failures + count
         if first_time:
             point = where(xu, xl, (self.problem.upper.names, self.problem.lower_names))
+            fault = "exceeded call_timeout" if self._workers.timeouts else "returned NaN, infinity or None"
             warn(
-                f"the {title(name)} returned NaN, infinity or None at {point}. "
+                f"the {title(name)} {fault} at {point}. "
                 "Such points rank last, and Result.failed_evals counts them."
             )
 

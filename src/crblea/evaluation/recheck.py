@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from crblea.evaluation.calls import Outputs, Reply, callers
-from crblea.problem import Array, Problem
+from crblea.evaluation.calls import Outputs, Reply
+from crblea.evaluation.workers import Workers
+from crblea.problem import Array
 
 Key = tuple[str, bytes, bytes]  # what was asked, and the bytes of xu and xl
 
 _ROUNDING = 1e-12  # of a value
 _INNER_ACCURACY = 1e-7  # of a function's spread; a solver inside it may be warm-started differently
+_LOOSEST = 1e-3  # the same, for a function that is seen to depend on what it was asked before
 _EARLY = 16  # the first evaluations, which are spread over the box
 _STEADY = 4  # so many equal repeats show that there is no noise
 _MOST_REPEATS = 16
@@ -18,11 +20,14 @@ _DEVIATIONS = 8  # of the noise; the best in a long log is itself a lucky draw, 
 class Recheck:
     """Repeats some of the `logged` evaluations, and counts its `calls`."""
 
-    def __init__(self, problem: Problem, logged: dict[Key, Outputs | Reply]) -> None:
+    def __init__(self, workers: Workers, logged: dict[Key, Outputs | Reply], maximize: bool) -> None:
         self.calls = 0
-        self._callers, self._logged, self._maximize = callers(problem), logged, problem.upper.maximize
+        self._workers, self._logged, self._maximize = workers, logged, maximize
         self._agreed: set[Key] = set()
-        self._keys = {name: self._usable([key for key in logged if key[0] == name]) for name in self._callers}
+        self._warm_started: set[str] = set()
+        self._keys = {
+            name: self._usable([key for key in logged if key[0] == name]) for name in workers.repeatable
+        }
 
     def changed(self) -> str | None:
         """The function, if any, that differs at its first or last good evaluation, or at the best point."""
@@ -34,7 +39,7 @@ class Recheck:
 
     def changed_at(self, xu: Array, xl: Array) -> str | None:
         """The same at one point, as far as it is in the log."""
-        for name in self._callers:
+        for name in self._keys:
             key = name, xu.tobytes(), b"" if name == "respond" else xl.tobytes()
             if key in self._logged and _good(self._logged[key]) and not self._agrees(key):
                 return name
@@ -53,21 +58,36 @@ class Recheck:
 
     def _agrees(self, key: Key) -> bool:
         """Whether the logged values come again, or lie within the noise of as many repeats as that takes."""
-        name, xu, xl = key
         then, repeats = _flat(self._logged[key]), list[Array]()
-        early = [_flat(self._logged[each]) for each in self._keys[name][:_EARLY]]
+        early = [_flat(self._logged[each]) for each in self._keys[key[0]][:_EARLY]]
         spread = np.median(
             [abs(each - then) for each in early if each.shape == then.shape] or [0 * then], axis=0
         )
         exact = _ROUNDING * abs(then) + _INNER_ACCURACY * spread
+        # An entry that should be 0 holds a solver's error, which is absolute.
+        loose = _LOOSEST * np.maximum(spread, min(abs(np.r_[then, spread]).max(initial=0), 1))
         while key not in self._agreed:
             if len(repeats) == _MOST_REPEATS or _steady(repeats):
                 return False
-            self.calls += 1
-            repeats.append(_flat(self._callers[name](np.frombuffer(xu)[None], np.frombuffer(xl)[None])))
-            if _within(then, repeats, exact):
+            repeats.append(self._repeated(key))
+            close = len(repeats) == 1 and _within(then, repeats, loose)
+            if _within(then, repeats, exact) or (close and self._is_warm_started(key, repeats[0])):
                 self._agreed.add(key)
         return True
+
+    def _is_warm_started(self, key: Key, latest: Array) -> bool:
+        """Whether the function gives other values after it was asked elsewhere. A changed one does not."""
+        name, keys = key[0], self._keys[key[0]]
+        for elsewhere in dict.fromkeys([keys[-1], keys[len(keys) // 2], keys[0]]):
+            if name not in self._warm_started and elsewhere != key:
+                self._repeated(elsewhere)
+                if not np.array_equal(self._repeated(key), latest):
+                    self._warm_started.add(name)
+        return name in self._warm_started
+
+    def _repeated(self, key: Key) -> Array:
+        self.calls += 1
+        return _flat(self._workers.call(key[0], np.frombuffer(key[1])[None], np.frombuffer(key[2])[None]))
 
 
 def _within(then: Array, repeats: list[Array], exact: Array) -> bool:

@@ -55,6 +55,7 @@ class Box:
         self.parts = [np.flatnonzero(owners[self._free] == at) for at in range(len(levels))]
         self.logarithmic, self.warped = np.zeros((2, len(bounds)), dtype=bool)
         self._pinned: tuple[Array, Array] | None = None
+        self._placed: dict[bytes, Array] = {}  # the user's points that rounding must not change
 
         self._matrix, self._limits = np.empty((0, len(bounds))), np.empty(0)
         for linear, own in self._linear:
@@ -185,9 +186,12 @@ class Box:
                     low + shares[..., warped] * (high - low)
                 )
             values = np.minimum(np.maximum(values, self.least), self.most)
-        return (
-            values if self._pinned is None else np.where(values == self._pinned[0], self._pinned[1], values)
-        )
+        if self._pinned is not None:
+            values = np.where(values == self._pinned[0], self._pinned[1], values)
+        if self._placed:
+            rows = zip(np.atleast_2d(points), np.atleast_2d(values), strict=True)
+            values = np.reshape([self._placed.get(at.tobytes(), row) for at, row in rows], values.shape)
+        return values
 
     def from_user(self, values: Array) -> Array:
         origin, span = self._placement()
@@ -208,6 +212,18 @@ class Box:
         shares = self.snap(self.to_unit(self.from_user(values)))
         self._pinned = self.to_user(self.from_unit(shares)), values
         return shares
+
+    def allows(self, values: Array) -> bool:
+        """Whether a user's point meets the bounds, the whole values and the LinearConstraints."""
+        inside = (self.least <= values) & (values <= self.most) & (~self.integer | (values % 1 == 0))
+        return bool(inside.all() and all(linear.admits(values[own]) for linear, own in self._linear))
+
+    def place(self, values: Array) -> Array | None:
+        """The point that from now on gives back exactly these values; None if the box has none to spare."""
+        if not self.allows(values):
+            return None
+        point = self.from_unit(self.snap(self.to_unit(self.from_user(values))))
+        return point if np.array_equal(self._placed.setdefault(point.tobytes(), values), values) else None
 
     def affine(self) -> tuple[Array, Array]:
         """The origin and matrix with which the user's values become points: (values - origin) @ matrix.

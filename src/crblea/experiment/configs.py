@@ -20,10 +20,11 @@ from crblea.experiment.targets import ConfigError
 
 Config = dict[str, Any]
 GROUPS = ("problem", "solver", "ranker")
+_LIMITS = "max_evals", "max_solves", "max_time", "call_timeout"
 # These are passed on to `minimize`.
-OPTIONS = ("seed", "x0", "max_evals", "max_solves", "max_time", "workers", "checkpoint", "verify")
-# These, with their defaults, are missing from the configs in records of version 1.
-LATER_KEYS = {"metric": "F", "x0": None, "max_solves": None, "max_time": None}
+OPTIONS = ("seed", "x0", *_LIMITS, "workers", "batch", "checkpoint", "verify")
+# These, with their defaults, are missing from the configs in some earlier records.
+LATER_KEYS = {"metric": "F"} | dict.fromkeys(["x0", "max_solves", "max_time", "call_timeout", "batch"])
 KEYS = (*GROUPS, *OPTIONS, "blind", "metric", "budget", "tracking")
 _ADDED_GROUPS = ("ablation", "experiment")
 _EXTRAS = {"ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm", "optuna": "optuna"}

@@ -27,7 +27,8 @@ from crblea.experiment.records import (
 )
 from crblea.experiment.targets import TARGET, ConfigError, option_name
 from crblea.files import as_path, write_atomically
-from crblea.optimize import check_arguments, minimize
+from crblea.optimize import minimize
+from crblea.options import Options
 from crblea.problem import Problem
 from crblea.ranking import Ranker
 from crblea.result import Result
@@ -123,7 +124,7 @@ class Job:
             check_keys(config)
             problem, solver = built(config, "problem", Problem), built(config, "solver", Solver)
             posed = with_budget(problem.blind() if config["blind"] else problem, config["budget"])
-            check_arguments(posed, solver, **{name: config[name] for name in OPTIONS})
+            Options(solver, None, **{name: config[name] for name in OPTIONS}).checked(posed).loaded(posed)
             for metric in config["metric"] if isinstance(config["metric"], list) else [config["metric"]]:
                 require_choice("metric", metric, (*METRICS, "lower_solves"))
                 if metric in ("acc_upper", "acc_lower", "solved") and problem.optimum is None:

@@ -96,6 +96,10 @@ class TrackedRun:
                 shutil.copy(folder / name, artifacts)
         if result:
             _convergence(result, optimum, self._name).savefig(artifacts / "convergence.png")
+            saved = Result.from_dict(result.to_dict())  # within the size that a file may have
+            for name, rows in (("trials", saved.trials()), ("alternatives", saved.alternatives())):
+                if len(rows):
+                    rows.to_csv(artifacts / f"{name}.csv", index=False)
 
     @contextmanager
     def _surviving(self) -> Iterator[None]:

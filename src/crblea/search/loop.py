@@ -24,10 +24,15 @@ def search(
         proposal = yield from start.propose()
         return proposal and (yield from local.descend(proposal, start.independent))
 
+    yield from oracle.take_known()
     first = Proposal(incumbent.position, WIDE if run.x0 is None else NARROW)
     yield from verification.verify([(yield from local.descend(first, independent=True))])
     stopping.restart()
     while run.within_budget:
+        if (yield from oracle.take_known()):  # the search has left the path of its checkpoint
+            yield from verification.verify(
+                [(yield from local.descend(Proposal(incumbent.position, NARROW), False))]
+            )
         if stopping.proved:
             return "converged"
         if stopping.met:

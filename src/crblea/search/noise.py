@@ -11,7 +11,7 @@ from crblea.numerics.landscape import Point
 from crblea.numerics.noise import NOTICEABLE, Draw, repeating, repeats
 from crblea.numerics.searches import Search
 from crblea.search.oracle import Oracle
-from crblea.search.trials import Trials
+from crblea.search.replicates import Replicates
 
 Stage = Literal["start", "end", "answer"]
 
@@ -36,7 +36,7 @@ def detect_noise(oracle: Oracle, here: Position, stage: Stage = "start") -> Sear
         values = yield from repeats(draw, point, agreeing, free, rng)
         return _scatter(values) > NOTICEABLE
 
-    lower, upper = repeating(follower.landscape(here.x), rng), Trials.at(oracle.leader, here).draw
+    lower, upper = repeating(follower.landscape(here.x), rng), Replicates.at(oracle.leader, here).draw
     if not follower.method.is_global and (yield from is_random(lower, here.answer.point, follower.free)):
         follower.method, follower.most_minima, structure.random_replies = Noisy(), 1, True
     else:
@@ -55,17 +55,17 @@ def detect_noise(oracle: Oracle, here: Position, stage: Stage = "start") -> Sear
 
 def _differ_nearby(oracle: Oracle, here: Position, agreeing: int) -> Search[bool | None]:
     """Whether the replies to choices a hair apart are random; None if such choices cannot tell."""
-    trials, structure = Trials.near(oracle.leader, here), oracle.structure
+    replicates, structure = Replicates.near(oracle.leader, here), oracle.structure
     if not len(oracle.free):
         return None
     if structure.error:  # it has been measured
         return False
     values = yield from repeats(
-        trials.draw, here.upper._replace(x=here.x), agreeing, oracle.free, oracle.run.rng
+        replicates.draw, here.upper._replace(x=here.x), agreeing, oracle.free, oracle.run.rng
     )
     if not len(values):
         return False
-    replies = np.array([each.answer.x for each in trials.latest if each.answered]) / oracle.archive.scales
+    replies = np.array([each.answer.x for each in replicates.latest if each.answered]) / oracle.archive.scales
     if replies.std(axis=0).max() < _REPLY_ERROR and (structure.noisy or _scatter(values) < _VALUE_ERROR):
         structure.error = 0.0 if structure.noisy else float(values[:, 0].std())
         return False
@@ -77,10 +77,10 @@ def _differ_nearby(oracle: Oracle, here: Position, agreeing: int) -> Search[bool
 
 def _differ_at_the_same_choice(oracle: Oracle, here: Position) -> Search[bool]:
     """If they do, `respond` may be asked again from now on."""
-    trials, evaluator = Trials.near(oracle.leader, here), oracle.run.evaluator
+    replicates, evaluator = Replicates.near(oracle.leader, here), oracle.run.evaluator
     evaluator.repeats = True
     for _ in range(_AGREEING):
-        again = yield from trials.visit(here.x)
+        again = yield from replicates.visit(here.x)
         if not again.answered or abs(again.upper.columns - here.upper.columns).max() > _HARMLESS:
             return True
     evaluator.repeats = False

@@ -15,6 +15,7 @@ _FINEST = 1e-7  # of the unit: what two descents to one optimum may differ by
 _ERRORS = 4  # times the error of the user's solver
 _CLOSE = 0.02  # of F's spread
 _ATTRACTION = 0.05  # a search this close to a better optimum is taken to lead there
+_MOST_OTHERS = 10
 _AIMED = 0.01, 0.03  # the same for where a short and a long step of a descent on derivatives aim
 
 
@@ -48,6 +49,25 @@ class Optima(list[End]):
         feasible = [end for end in self.arrivals if not end.position.violation]
         resolution = self.resolution(best)
         return [end for end in feasible if end.holds(best.x) or abs(end.position.F - best.F) <= resolution]
+
+    def others(self, best: Position) -> list[Position]:
+        """The best few feasible ends that lie elsewhere, with no better visit close by."""
+        archive, steps = self._oracle.archive, self._oracle.leader.box.steps
+        F = np.array([np.inf if each.violation else each.F for each in archive.positions])
+
+        def near(xu: Array, x: Array) -> Array:
+            moves = abs(xu - x) / np.where(steps, steps, _ATTRACTION)
+            return (moves[..., steps > 0].sum(axis=-1) < 1.5) & (moves[..., steps == 0] < 1).all(axis=-1)
+
+        found: list[Position] = []
+        for here in (end.position for end in self if not end.position.violation):
+            lowest = F[near(archive.xu, here.x)].min(initial=np.inf) if len(F) else np.inf
+            beaten = lowest < here.F - self.resolution(here) and not self._oracle.structure.noisy
+            if not (beaten or any(near(each.x, here.x) for each in (best, *found))):
+                found.append(here)
+            if len(found) == _MOST_OTHERS:
+                break
+        return found
 
     def add(self, end: End) -> None:
         self.arrivals.append(end)

@@ -11,7 +11,8 @@ from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.milp.relaxation import Relaxation
 from crblea.numerics import Array
-from crblea.numerics.searches import Search, at_once
+from crblea.numerics.searches import Search, at_once, together
+from crblea.population import Population
 from crblea.run import Run
 from crblea.search.archive import Archive
 from crblea.search.region import Region
@@ -90,6 +91,10 @@ class Oracle:
         answer = (yield from follower.outdone(xu, answer)) or answer
         return (yield from self.leader.position(xu, answer))
 
+    def take_known(self) -> Search[list[Position]]:
+        """Visit the choices whose replies were paid for elsewhere."""
+        return together(map(self.answer, self.run.evaluator.claim_known()))
+
     def answer_in_user_units(self, xu: Array) -> Search[Position]:
         box = self.leader.box
         return self.answer(box.snap(box.from_user(xu)))
@@ -113,4 +118,16 @@ class Oracle:
         self.run.visits += known is None
         self.archive.add(here := here._replace(rivals=(), gaps=()))
         self.structure.observe(here.x, here.upper)
+        self._note(here)
         self.on_visit(here)
+
+    def _note(self, here: Position) -> None:
+        if not self.given:
+            xu, xl, F, _, violation, _ = Population.of([self.leader.solution(here)])
+            self.run.evaluator.note_answers(xu, xl, F, violation)
+
+    def forget(self) -> None:
+        """Drop all visits, since the answers around a false one were started from it."""
+        self.archive.clear()
+        if not self.given:
+            self.run.evaluator.replies.trials.clear()

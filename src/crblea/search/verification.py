@@ -8,7 +8,7 @@ from crblea.search.clearance import cleared
 from crblea.search.local import LocalSearch
 from crblea.search.moves.move import End
 from crblea.search.noise import Stage, detect_noise
-from crblea.search.trials import Trials
+from crblea.search.replicates import Replicates
 
 _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 _EQUAL = 1e-8  # the difference in F that two descents to one optimum may show
@@ -120,7 +120,7 @@ class Verification:
         end = audited._replace(position=verdict.position)
         if verdict.refuted and verdict.moved:
             self.run.refuted += int(audited.position.answer.value - end.position.answer.value > REFUTING_GAP)
-            self.oracle.archive.clear()  # the answers around it were started from the false one
+            self.oracle.forget()
         if self.best is None or end.standing <= self.best.standing:
             self.best = end
             if thorough or verdict.moved or not self.oracle.exact:
@@ -147,7 +147,7 @@ class Verification:
         """Nothing that was seen before the noise was can be trusted."""
         self.optima.forget()
         self.best = self.run.audited = None
-        self.incumbent.replace((yield from Trials.of(self.oracle).glance(lucky.x)))
+        self.incumbent.replace((yield from Replicates.of(self.oracle).glance(lucky.x)))
         return (yield from self.local.again(lucky._replace(position=self.incumbent.position)))
 
     def _race(self, end: End) -> Search[None]:
@@ -155,6 +155,8 @@ class Verification:
         self.optima.add(end)
         if not (self.best and self.best.holds(end.x)):
             rivals = [end] if self.best is None else [self.best, end]
-            positions, trials = [each.position for each in rivals], Trials.of(self.oracle)
-            winner, position = yield from trials.race(positions, lambda: self.run.share_spent < _RACES_SHARE)
+            positions, replicates = [each.position for each in rivals], Replicates.of(self.oracle)
+            winner, position = yield from replicates.race(
+                positions, lambda: self.run.share_spent < _RACES_SHARE
+            )
             self.best = rivals[winner]._replace(position=position)

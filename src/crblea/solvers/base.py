@@ -14,6 +14,7 @@ class Solver(ABC):
         answers_x0: Whether it solves the follower at `run.x0` and reports that. If not, it is done for it.
         solves_games: Whether it takes several followers.
         takes_any_size: Whether it takes infinite bounds, and has a declared follower answered by its program.
+        plans_batches: Whether it reads `run.batch`.
     """
 
     default_ranker: ClassVar[str | None] = None
@@ -21,6 +22,7 @@ class Solver(ABC):
     answers_x0: ClassVar[bool] = False
     solves_games: ClassVar[bool] = False
     takes_any_size: ClassVar[bool] = False
+    plans_batches: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, run: Run, ranker: Ranker | None) -> str:

@@ -131,8 +131,9 @@ def _offer(run: Run, solution: Solution) -> None:
 
 
 def _value_last_replies(run: Run) -> None:
-    """Replies that were paid for just before a limit ended the search may still hold the best."""
+    """Replies that were paid for just before a limit ended the search, or elsewhere, may hold the best."""
     evaluator = run.evaluator
+    evaluator.claim_known()
     with suppress(BudgetSpent), evaluator.overtime() if not run.elites else nullcontext():
         for xu in list(evaluator.replies.unvalued.values()):
             _offer(run, run.replied(xu[None]).member(0))

@@ -16,7 +16,7 @@ from crblea.numerics.sqp import Minimum
 from crblea.run import Checked, Run
 from crblea.search.noise import detect_noise
 from crblea.search.oracle import Oracle
-from crblea.search.trials import Trials
+from crblea.search.replicates import Replicates
 from crblea.solvers.correction import check
 
 _COUNTS = 8, 32, 128, 512  # values in one estimate after another, in case a limit ends them
@@ -48,18 +48,18 @@ class Estimation:
             if run.random_replies and not self._given:
                 drive(self._over_answers(verify))
             elif run.random_replies:
-                drive(self._average(Trials.near(self.leader, self._position())))
+                drive(self._average(Replicates.near(self.leader, self._position())))
             else:
                 if verify and not self._given:
                     with run.evaluator.keeping(_COUNTS[0] + _COUNTS[1]):
                         self.checked = check(run, self.checked.solution)
-                drive(self._average(Trials.at(self.leader, self._position())))
+                drive(self._average(Replicates.at(self.leader, self._position())))
         run.refuted += self.checked.refuted
         return self.checked
 
-    def _average(self, trials: Trials, other_error: float = 0.0) -> Search[None]:
+    def _average(self, replicates: Replicates, other_error: float = 0.0) -> Search[None]:
         for count in _COUNTS:
-            here = yield from trials.glance(self._position().x, count)
+            here = yield from replicates.glance(self._position().x, count)
             self._record(here._replace(error=float(np.hypot(here.error, other_error))))
             if here.error <= _PRECISE * abs(here.F):
                 break
@@ -69,21 +69,21 @@ class Estimation:
         follower, xu = self.leader.follower, self._position().x
         follower.method = method = Noisy()
         for method.effort in _EFFORTS:
-            trials = Trials.near(self.leader, self._position())
-            trials.repeats = _COUNTS[0]
-            self._record(here := (yield from trials.glance(xu, _ANSWERS)))
+            replicates = Replicates.near(self.leader, self._position())
+            replicates.repeats = _COUNTS[0]
+            self._record(here := (yield from replicates.glance(xu, _ANSWERS)))
             if verify and self.checked.gap is None:
                 rival = yield from best_answer(follower, xu, here.answer.x)
                 self.checked = Checked(self.checked.solution, 0.0, refuted=rival is not None)
                 if rival is not None:
-                    trial = Trials.at(self.leader, here._replace(answer=rival))
+                    trial = Replicates.at(self.leader, here._replace(answer=rival))
                     self._record((yield from trial.glance(xu, _COUNTS[0])))
         draw = repeating(follower.landscape(xu), follower.rng)
-        xl = follower.box.snap(np.mean([each.answer.x for each in trials.latest], axis=0))
+        xl = follower.box.snap(np.mean([each.answer.x for each in replicates.latest], axis=0))
         merged = (yield from estimate(draw, xl, _COUNTS[1])).point
         if not merged.violation:
             here = here._replace(answer=Minimum(merged, merged.objective))
-        yield from self._average(Trials.at(self.leader, here), here.error)
+        yield from self._average(Replicates.at(self.leader, here), here.error)
 
     def _record(self, here: Position) -> None:
         solution = self.leader.solution(here)._replace(xu=self.checked.solution.xu)

@@ -21,10 +21,10 @@ from crblea.search.loop import search
 from crblea.search.noise import detect_noise
 from crblea.search.optima import Optima
 from crblea.search.oracle import Oracle
+from crblea.search.replicates import Replicates
 from crblea.search.screening import Screening
 from crblea.search.starts import starts
 from crblea.search.stopping import Stopping
-from crblea.search.trials import Trials
 from crblea.search.verification import Verification
 from crblea.settings import require_count, require_flags
 from crblea.solvers.base import Solver
@@ -53,6 +53,7 @@ class Frugal(Solver):
     answers_x0 = True
     solves_games = True
     takes_any_size = True
+    plans_batches = True
 
     def __post_init__(self) -> None:
         require_count("patience", self.patience, 0)
@@ -67,8 +68,9 @@ class Frugal(Solver):
         yield from oracle.structure.fit_region(first, run.lower_box, run.rng)
         first = yield from oracle.in_region(first)
         if (yield from detect_noise(oracle, first)):
-            incumbent.replace((yield from Trials.of(oracle).glance(oracle.region.nearest(first.x))))
+            incumbent.replace((yield from Replicates.of(oracle).glance(oracle.region.nearest(first.x))))
 
+        run.other_optima = lambda: map(oracle.leader.solution, optima.others(incumbent.position))
         screening = Screening(oracle, ranker, self.screening)
         local = LocalSearch(moves(oracle, screening, self.descent), incumbent, optima, Ledger(run.evaluator))
         verification, stopping = Verification(local, self.audits), Stopping(incumbent, optima, self.patience)

@@ -5,21 +5,26 @@ from itertools import chain, islice
 
 import numpy as np
 
+from crblea.evaluation.calls import Reply
 from crblea.evaluation.decades import climb, middling, scale_follower, unscaled
 from crblea.evaluation.limits import BudgetSpent
 from crblea.evaluation.probes import find_units
 from crblea.numerics.searches import Values
+from crblea.population import feasible_first
 from crblea.problem import Array
 from crblea.run import Run, Stop
 from crblea.solvers.base import Solver
 
 _DIAGONAL = 0, 1, 0.25, 0.75, 0.1, 0.9, 0.5, 0.03
 _ROOMY_TRIES = 2
+_KNOWN_SHARE = 0.5  # of max_evals, for the leader's values at known replies
 _NEAREST = 1e-3  # of the box: how close to doing nothing the random choices come
 
 
 def open_run(run: Run, solver: Solver, own_units: bool) -> None:
     """With `respond`, the leader's functions cannot be sampled before one reply shows what an xl is like."""
+    if run.known:
+        _take_known(run)
     evaluator, box, first = run.evaluator, run.upper_box, run.x0
     if evaluator.program and evaluator.declared:
         from crblea.milp.relaxation import Relaxation
@@ -43,6 +48,19 @@ def open_run(run: Run, solver: Solver, own_units: bool) -> None:
         from crblea.solvers.correction import answered
 
         run.record(answered(run, run.x0))
+
+
+def _take_known(run: Run) -> None:
+    """The best serves as x0. Only a reply of `respond` is trusted; any other follower is solved again."""
+    evaluator, box = run.evaluator, run.upper_box
+    for xu, xl, *_ in run.known if evaluator.problem.respond else ():
+        evaluator.take_as_known(xu, Reply(np.empty((1, 0)) if xl is None else xl[None]))
+    usable = [each[:2] for each in run.known if each.xl is not None and box.allows(each.xu)]
+    usable = usable[: int(min(len(usable), _KNOWN_SHARE * evaluator.left))]
+    if run.x0 is None and usable:
+        xu, xl = map(np.array, zip(*usable, strict=True))
+        F, violation, _ = evaluator.converted("upper", xu, xl, evaluator.outputs("upper", xu, xl))
+        run.x0 = box.pin(xu[feasible_first(F, violation)[0]])
 
 
 def _first_answered(run: Run, given: Array | None) -> Array | None:

@@ -12,7 +12,7 @@ from crblea.numerics.regression import WIDEST, Regression
 from crblea.numerics.searches import Search
 from crblea.search.moves.move import End, Move, Watcher
 from crblea.search.oracle import Oracle
-from crblea.search.trials import REPEATS, Trials
+from crblea.search.replicates import REPEATS, Replicates
 
 _MOST_STEPS = 30
 _EFFORTS = 2, 4, 8, 16, 32  # of the finer descent's stages
@@ -23,29 +23,29 @@ _SEARCH_SHARE = 0.9  # of the budget; the rest is for the last estimate
 class NoisyDescent(Move):
     def __init__(self, oracle: Oracle) -> None:
         super().__init__(oracle)
-        self._descents: dict[bytes, tuple[Regression, Trials]] = {}  # by where they ended
+        self._descents: dict[bytes, tuple[Regression, Replicates]] = {}  # by where they ended
         self._record = np.inf, np.inf
 
     def applies(self, end: End) -> bool:
         return self.structure.noisy and end.status == "stuck"
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
-        trials = Trials.of(self.oracle)
+        replicates = Replicates.of(self.oracle)
         # A wide window shows the slope best, so the first descent sees the whole box, unless it starts at x0.
         width = WIDEST if not self._descents and self.oracle.run.x0 is None else max(radius, FAR)
-        here = yield from trials.glance(start.x)
+        here = yield from replicates.glance(start.x)
         point, widths = here.upper._replace(x=here.x), np.full(len(self.free), width)
-        descent = Regression(trials.draw, self.free, point, widths, self.rng, self.oracle.region.project)
+        descent = Regression(replicates.draw, self.free, point, widths, self.rng, self.oracle.region.project)
         for _ in range(_MOST_STEPS if len(self.free) else 0):
             if not self._affords(descent, 1):
                 break
             settled = yield from descent.step(1)
-            here = trials.carrying(descent.point)
+            here = replicates.carrying(descent.point)
             if here.standing < self._record:  # it will be reported, and the model's own value has been lucky
-                self._record, here = here.standing, (yield from trials.glance(here.x))
+                self._record, here = here.standing, (yield from replicates.glance(here.x))
             if watch(here, here.z, np.inf) or settled:
                 break
-        self._descents[here.x.tobytes()] = descent, trials
+        self._descents[here.x.tobytes()] = descent, replicates
         reach = np.zeros(len(here.x))
         reach[self.free] = np.maximum(descent.widths / 2, FAR / 2)
         return End(here, "converged", reach=reach)
@@ -54,23 +54,23 @@ class NoisyDescent(Move):
         """Go on with twice the effort at each stage, until two in a row change next to nothing."""
         if best.x.tobytes() not in self._descents or not len(self.free):
             return best
-        (descent, trials), method, calm = self._descents[best.x.tobytes()], self.oracle.follower.method, 0
+        (descent, replicates), method, calm = self._descents[best.x.tobytes()], self.oracle.follower.method, 0
         for effort in _EFFORTS:
             # Part of the effort goes into each value, which saves answers, or makes random ones less biased.
             in_points = effort**0.5
             if isinstance(method, Noisy):
                 method.effort = effort / in_points
-            elif trials.random_replies:
+            elif replicates.random_replies:
                 in_points = effort
             else:
-                trials.repeats = int(REPEATS * effort / in_points)
+                replicates.repeats = int(REPEATS * effort / in_points)
             for _ in range(_MOST_STEPS):
                 if not self._affords(descent, in_points):
-                    report((yield from trials.glance(descent.point.x)))
+                    report((yield from replicates.glance(descent.point.x)))
                     raise BudgetSpent("upper_budget")
                 if (yield from descent.step(in_points)):
                     break
-            best = best._replace(position=(yield from trials.glance(descent.point.x)))
+            best = best._replace(position=(yield from replicates.glance(descent.point.x)))
             report(best.position)
             if (calm := calm + 1 if descent.change <= _NEGLIGIBLE * descent.noise else 0) == 2:
                 break

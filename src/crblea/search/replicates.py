@@ -18,7 +18,7 @@ _GLANCE, _LONGEST_RACE = 4, 128  # values a choice: to report it, and at most to
 
 
 @dataclass
-class Trials:
+class Replicates:
     """Independent values of F and the leader's constraints, as functions of xu alone.
 
     Attributes:
@@ -34,18 +34,18 @@ class Trials:
     latest: list[Position] = field(default_factory=list)
 
     @classmethod
-    def of(cls, oracle: Oracle) -> "Trials":
+    def of(cls, oracle: Oracle) -> "Replicates":
         random_replies = oracle.structure.random_replies
         return cls(oracle.leader, oracle.answer, random_replies, 1 if random_replies else REPEATS)
 
     @classmethod
-    def at(cls, leader: Leader, here: Position) -> "Trials":
-        """Trials at one position only, whose answer is kept."""
+    def at(cls, leader: Leader, here: Position) -> "Replicates":
+        """Replicates at one position only, whose answer is kept."""
         return cls(leader, lambda _: at_once(here), random_replies=False)
 
     @classmethod
-    def near(cls, leader: Leader, here: Position) -> "Trials":
-        """Trials with fresh answers that start from this one, and are not recorded."""
+    def near(cls, leader: Leader, here: Position) -> "Replicates":
+        """Replicates with fresh answers that start from this one, and are not recorded."""
         leader = leader.unobserved()
 
         def visit(xu: Array) -> Search[Position]:
