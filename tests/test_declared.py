@@ -150,6 +150,13 @@ def test_a_relaxation_without_a_minimum_gives_an_answer_and_no_false_bound():
     assert approx(-7) == result.F and (result.bound is None or result.bound <= -7 + 1e-9)
 
 
+@pytest.mark.parametrize("high", [None, 1e30])
+def test_ties_that_the_leader_likes_better_without_end_are_warned_of(high):
+    problem = Problem(Level(Linear([1], [0, -1]), [(0, 1)]), Level(Linear(xl=[1, 0]), [(0, 1), (0, high)]))
+    with pytest.warns(RuntimeWarning, match="lower level: variable 1 .* may be no optimum"):
+        assert not minimize(problem).confirmed
+
+
 def test_a_model_without_a_solution_is_proved_so():
     for coupling in ([[1, 1, -1]], [[0, -1, -3]]):  # the second holds only at answers that are not the best
         result = minimize(moore_bard(coupling=coupling))

@@ -106,6 +106,20 @@ def test_files_read_the_same_however_they_were_saved(written, saved):
     assert_is_the_farm(read_mps(written(aux=FORMS["sections"], saved=SAVED[saved])))
 
 
+@pytest.mark.parametrize(
+    "sense", [" MAX", " MAXIMIZE", " maximise", "\n MAX", "\nMAXIMIZE", "\n* most\n  Max"]
+)
+def test_the_objectives_sense_is_read_in_every_spelling(written, sense):
+    assert read_mps(written(MPS.replace("ROWS", f"OBJSENSE{sense}\nROWS"))).upper.maximize
+    assert not read_mps(written(MPS.replace("ROWS", "OBJSENSE MINIMIZE\nROWS"))).upper.maximize
+
+
+def test_a_fault_in_an_lp_file_is_not_blamed_on_an_earlier_line_alone(written):
+    file = written(LP.replace("wheat >= 1", "wheat >= 1 - beets"), names=("farm.lp", "farm.aux"))
+    with pytest.raises(ValueError, match="line 2 or 4 or 5"):
+        read_mps(file)
+
+
 def test_gzipped_files_are_found_and_another_aux_file_can_be_named(written, tmp_path):
     assert_is_the_farm(read_mps(written(names=("farm.mps.gz", "farm.aux.gz"), saved=SAVED["gzipped"])))
     path = written(names=("farm.MPS", "följer.dat"))
@@ -175,12 +189,14 @@ def test_a_bad_aux_file_is_refused_with_the_line_and_the_cause(written, form, ri
         ("water 3", "water 3,5", "line 15: .*3,5"),
         ("wheat quota 1", "wheat qouta 1", "line 12: .*qouta"),
         ("rhs water 15", "rhs wasser 15", "line 18: .*wasser"),
+        ("UP bound beets", "UP bound Beets", "line 25: .*Beets"),
+        ("ROWS", "OBJSENSE MOST\nROWS", "line 2: .*MOST"),
         ("ENDATA", "QUADOBJ\n acres acres 2\nENDATA", "quadratic"),
         ("UP bound acres", "SC bound acres", "semi-continuous"),
         ("ENDATA\n", "", ""),
         (MPS, "", ""),
     ],
-    ids=["comma", "row", "rhs", "quadratic", "semi-continuous", "cut short", "empty"],
+    ids=["comma", "row", "rhs", "bound", "sense", "quadratic", "semi-continuous", "cut short", "empty"],
 )
 def test_a_bad_model_is_refused_and_nothing_is_printed(written, right, wrong, message, capfd):
     with pytest.raises(ValueError, match=rf"farm\.mps.*{message}"):

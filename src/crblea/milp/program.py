@@ -17,6 +17,7 @@ _WHOLE = 1e-6  # the distance from a whole value that rounding explains
 _TIE = 1e-14  # of the terms of the follower's cost, which is what their rounding leaves
 _DESCENT = 1e-9  # of a cost along a ray, above the error of an LP
 _MOST_PROBED = 2e6  # infinite bounds times entries, up to which an LP is solved for each
+_INFINITE = 1e20  # HiGHS takes such a bound for none
 _SETUP = 5000  # entries that take as long as starting an LP does
 _FAR = 1e3  # times the largest finite bound or limit: what stands in for a bound that nothing implies
 
@@ -65,9 +66,10 @@ class BilevelProgram:
         """Raises `ValueError` if the follower's objective has no minimum."""
         (lower,), upper, m = problem.followers, problem.upper, problem.m
         bounds, whole = np.vstack([upper.bounds, lower.bounds]), np.r_[upper.whole, lower.whole]
+        bounds = np.where(abs(bounds) < _INFINITE, bounds, np.copysign(np.inf, bounds))
         leader = _player(upper, 0, m, len(bounds)) if upper.declared else None
         program = cls(leader, _player(lower, m, m, len(bounds)), bounds, whole, m)
-        rays = np.isinf(lower.bounds) * [-1, 1]
+        rays = np.isinf(bounds[m:]) * [-1, 1]
         ray = rays.any() and solve(Program(program.costs, program.own, -np.inf, 0, *rays.T))
         if ray and program.costs @ ray.x < -_DESCENT:
             raise ValueError("lower level: its objective has no best value, since its bounds leave it no end")
@@ -144,7 +146,16 @@ class BilevelProgram:
         coupling, stacked = self._tied
         room = self.leader.limits[coupling] - self.leader.rows[coupling, : self.m] @ xu
         most = np.r_[task.most, value, room]
-        return solve_exactly(task._replace(costs=self.leader.costs[self.m :], rows=stacked, most=most))
+        ties = task._replace(costs=self.leader.costs[self.m :], rows=stacked, most=most)
+        if (kindest := solve_exactly(ties)) or not self.endless.any():
+            return kindest
+        low, high = self.finite_box[self.m :].T  # the leader may like the ties better without end
+        return solve_exactly(ties._replace(low=low, high=high))
+
+    @cached_property
+    def endless(self) -> Array:
+        """The follower's variables that nothing bounds."""
+        return np.isinf(np.ptp(self.box[self.m :], axis=1))
 
     @cached_property
     def _has_preference(self) -> bool:

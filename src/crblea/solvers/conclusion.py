@@ -45,7 +45,10 @@ def _unless_endless(run: Run, result: Result) -> Result:
         ("lower", run.lower_box, result.xl, result.lower_names),
     )
     for level, box, values, names in sides:
-        if box.open.any() and len(far := np.flatnonzero(box.at_stand_in(values))):
+        at_end = box.open.any() and box.at_stand_in(values)
+        if level == "lower" and (program := run.evaluator.program) and program.leader:
+            at_end = program.endless & (abs(values) == program.far)
+        if len(far := np.flatnonzero(at_end)):
             warn(
                 f"{level} level: {variable(far[0], names)} has no bound or a vast one, "
                 "and went as far as the search does. "
