@@ -73,6 +73,21 @@ def test_whole_values_are_not_blamed_for_continuous_ones_that_leave_no_room():
     assert np.median(ends, axis=0) == approx([4 / 7, 6], abs=0.02)
 
 
+def in_window(width):
+    return Problem(
+        Level(lambda xu, xl: xl[0], [(0, 1)]), lambda xu: xu if 0 <= xu[0] - 0.7 <= width else None
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_replies_in_a_hundredth_of_the_range_are_found(seed):
+    assert minimize(in_window(0.01), seed=seed, max_solves=280).feasible
+
+
+def test_a_start_whose_neighbours_have_no_reply_is_improved():
+    assert minimize(in_window(1e-3), x0=[0.7005], max_solves=40).xu == approx([0.7], abs=2e-4)
+
+
 def test_a_start_without_a_reply_steps_back_to_one():
     """Replies end at 0.05. The better of two basins is too narrow for the few starts that land there."""
 

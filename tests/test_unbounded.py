@@ -46,6 +46,13 @@ def test_whole_values_need_no_bound():
     assert minimize(Problem(leader, np.copy)).xu.tolist() == [17, -341]
 
 
+@pytest.mark.parametrize("bounds", [FREE, (-1e6, 1e6)])
+def test_a_plain_problem_is_confirmed_however_wide_its_box(bounds):
+    upper = Level(lambda xu, xl: (xu[0] - 1) ** 2 + xl[0] ** 2, [bounds])
+    problem = Problem(upper, Level(lambda xu, xl: (xl[0] - xu[0]) ** 2, [bounds]))
+    assert sum(minimize(problem, seed=seed).confirmed for seed in range(3)) >= 2
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_linear_constraint_needs_no_bound(seed):
     """In so vast a box, the constraint changes even between repeats. That is no noise."""

@@ -17,6 +17,7 @@ from crblea.solvers.base import Solver
 
 _DIAGONAL = 0, 1, 0.25, 0.75, 0.1, 0.9, 0.5, 0.03
 _ROOMY_TRIES = 2
+_EVENLY = 8  # variables, beyond which no affordable sample is even
 _KNOWN_SHARE = 0.5  # of max_evals, for the leader's values at known replies
 _NEAREST = 1e-3  # of the box: how close to doing nothing the random choices come
 
@@ -87,11 +88,13 @@ def _openings(run: Run) -> Iterator[Array]:
         yield from islice(_with_room(run), _ROOMY_TRIES)
     yield (idle := box.idle)
     yield from (np.full(box.size, share) for share in _DIAGONAL)
+    from scipy.stats.qmc import Halton  # it leaves no wide gaps, but takes long to load
+
+    spread = Halton(min(box.size, _EVENLY), rng=rng)
     while True:
-        yield rng.random(box.size)
-        yield idle + (rng.random(box.size) - idle) * _NEAREST ** rng.random() * (
-            rng.random(box.size) < rng.random()
-        )
+        yield np.r_[spread.random()[0], rng.random(box.size - spread.d)]
+        moved = rng.random(box.size) < rng.random()
+        yield idle + (rng.random(box.size) - idle) * _NEAREST ** rng.random() * moved
 
 
 def _with_room(run: Run) -> Iterator[Array]:

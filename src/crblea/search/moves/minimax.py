@@ -65,7 +65,7 @@ class Minimax(Move):
         here, firmness = start.position, 1 / radius
         if not self._cases:
             yield from self._first_test(here, radius)
-        if not self._hopeful:
+        if not (self._hopeful and self._cases):
             return start
         here, cases = yield from self._challenged(here)
         for _ in range(_STEPS_A_VARIABLE * (len(self.free) + 2)):
@@ -120,11 +120,13 @@ class Minimax(Move):
                 return
         step = np.copysign(radius, 0.5 - here.x) * (np.arange(len(here.x)) == self.free[0])
         there = yield from self.oracle.visit(here.x + step)
-        if there.answered:
-            yield from self._challenged(there)
-            _, (bound,) = yield from self._compared(here, there.answer.x[None])
-            if bound == here.F and self.archive.difference(there.answer.x, here.answer.x) > APART:
-                self.structure.worst_case = False  # every reply is the worst for a leader who minds none
+        if not there.answered:
+            self._cases.clear()  # one reply shows nothing, so the next search tests again
+            return
+        yield from self._challenged(there)
+        _, (bound,) = yield from self._compared(here, there.answer.x[None])
+        if bound == here.F and self.archive.difference(there.answer.x, here.answer.x) > APART:
+            self.structure.worst_case = False  # every reply is the worst for a leader who minds none
 
     def _rate(self) -> float:
         """The size of f's unit in F's."""

@@ -22,7 +22,9 @@ from crblea.search.oracle import Oracle
 _WIDEST, _NARROWEST = 0.95, 0.005  # of a - 1 and 1 - b
 _WIDTH_A_RADIUS = 5
 _STEPS_A_DECADE = 90  # of that width
-_RATE, _MOMENTUM, _MEMORY = 0.8, 0.8, 0.9  # Adam's, with the rate in widths
+_SLOWEST = 4  # times as many. Slow ascents end higher, so each wide one takes twice as long as the last
+_AMPLE = 2  # times an ascent's visits must be left for it to take longer
+_RATE, _MOMENTUM, _MEMORY = 0.8, 0.6, 0.9  # Adam's, with the rate in widths
 _LEAST = 0.01  # of the mean price that is paid: what a price of 0 counts as, so that it can grow
 _ROUNDING = 1e-6  # of the amounts sold
 
@@ -31,6 +33,7 @@ class Revenue(Move):
     def __init__(self, oracle: Oracle) -> None:
         super().__init__(oracle)
         self._zero, self._has_sold = oracle.leader.box.idle[self.free], False
+        self._slowness = 1
 
     def applies(self, end: End) -> bool:
         structure = self.structure
@@ -39,11 +42,15 @@ class Revenue(Move):
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         best = first = start.position
-        if (widest := min(_WIDTH_A_RADIUS * radius, _WIDEST)) == _WIDEST:
-            first = yield from best_on_diagonal(self.oracle, best)  # so wide a mean would forget the start
+        widest = min(_WIDTH_A_RADIUS * radius, _WIDEST)
+        steps = round(_STEPS_A_DECADE * np.log10(widest / _NARROWEST))
+        if widest == _WIDEST:  # so wide a mean would forget the start, and does best from even prices
+            left = (1 - self.oracle.run.share_spent) * self.oracle.run.visit_budget
+            steps *= self._slowness if left > _AMPLE * 2 * steps * self._slowness else 1
+            self._slowness = min(2 * self._slowness, _SLOWEST)
+            first = yield from best_on_diagonal(self.oracle, best)
             best = min(best, first, key=lambda each: each.standing)
         prices, velocity, power = self._prices(first), np.zeros(len(self.free)), np.zeros(len(self.free))
-        steps = round(_STEPS_A_DECADE * np.log10(widest / _NARROWEST))
         for step, width in enumerate(np.geomspace(widest, _NARROWEST, steps), 1):
             a, b = 1 + width * self.rng.uniform(0.2, 1, 2) * [1, -1]
             dear, cheap = yield from together(self._visit(best, each * prices) for each in (a, b))

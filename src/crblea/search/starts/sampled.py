@@ -13,6 +13,7 @@ from crblea.search.starts.start import Start
 
 _DRAWS = 32  # candidates for one start, of which a few are screened
 _CORNERS = 8
+_BEYOND = 3  # one start in so many may lie beyond the cores
 _BOWLS = 8  # that are fitted to the optima, each with other errors
 _FEW = 3  # leader's variables, below which the other starts cover the optima
 _MANY = 10  # variables, from which all random starts have about the same mean level
@@ -35,10 +36,14 @@ class _Remote(Start):
 
 
 class Unexplored(_Remote):
-    """Far from all that was tried."""
+    """Far from all that was tried. Mostly within the cores, since a descent from far beyond loses its way."""
+
+    _turns = 0
 
     def propose(self) -> Search[Proposal]:
-        centre, room = self.farthest(self.rng.random((_DRAWS, self.m)))
+        box, self._turns = self.oracle.leader.box, self._turns + 1
+        draw = box.typical if self._turns % _BEYOND else box.uniform
+        centre, room = self.farthest(box.to_unit(draw(self.rng, _DRAWS)))
         start = yield from self.screening.best_of(
             self.rng.normal(centre, min(0.1, room / 4), (_DRAWS, self.m))
         )
