@@ -3,11 +3,12 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from posed import counted, plain
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from crblea import Budget, Level, Problem, minimize
 
@@ -110,3 +111,41 @@ for max_evals in (2, 5000):
 assert not {"crblea.followers", "torch"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("function", [lambda x: [x @ x, x[0] - x[1]], lambda x, y: [x @ x, y[0] - y[1]]])
+def test_a_nonlinear_constraint_has_limits_on_both_sides_and_equalities(function, vectorized):
+    ring = NonlinearConstraint(function, [1, 0.2], [4, 0.2])
+    upper = Level(lambda x, y: y.sum(axis=-1), [(0, 3)] * 2, constraints=ring, vectorized=vectorized)
+    assert minimize(Problem(upper, np.copy), max_solves=60).xu == pytest.approx([0.8, 0.6], abs=1e-3)
+
+
+def test_a_nonlinear_constraint_takes_its_own_followers_variables():
+    followers = [
+        Level(lambda x, y, i=i: -y[i], [(0, 9)], constraints=NonlinearConstraint(np.square, 0, most))
+        for i, most in enumerate([4, 25])
+    ]
+    result = minimize(Problem(Level(lambda x, y: x[0], [(7, 8)]), followers), max_evals=3000)
+    assert result.xl == pytest.approx([2, 5], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"constraints": NonlinearConstraint(np.sum, 1, 0)}, "lb <= ub"),
+        ({"equalities": NonlinearConstraint(np.sum, 0, 1)}, "lb equal to ub"),
+    ],
+)
+def test_a_senseless_nonlinear_constraint_is_refused(given, message):
+    with pytest.raises(ValueError, match=f"upper level: .*{message}"):
+        Problem(Level(np.add, [(0, 1)], **given), np.copy)
+
+
+@pytest.mark.parametrize("kind", [partial(LinearConstraint, [1]), partial(NonlinearConstraint, np.sum)])
+@pytest.mark.parametrize("name", ["upper", "lower"])
+def test_keep_feasible_is_not_dropped_in_silence(kind, name):
+    levels = dict.fromkeys(["upper", "lower"], Level(np.add, [(0, 1)]))
+    levels[name] = Level(np.add, [(0, 1)], constraints=kind(0, 0.5, keep_feasible=True))
+    with pytest.warns(RuntimeWarning, match=f"{name} level: keep_feasible is not supported"):
+        minimize(Problem(**levels), max_evals=5)

@@ -2,16 +2,19 @@
 
 import multiprocessing
 import os
+import signal
+import subprocess
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import psutil
 import pytest
 from posed import every_method, outcome, patchy, plain, wrapped
 
-from crblea import EvaluationError, minimize
+from crblea import EvaluationError, Problem, minimize
 
 pytestmark = pytest.mark.filterwarnings("ignore:the .* level returned NaN")
 
@@ -98,3 +101,68 @@ def test_minus_one_counts_the_cores_that_the_process_may_use():
     finally:
         os.sched_setaffinity(0, allowed)
     assert callers == {os.getpid()}  # one core needs no other process
+
+
+def test_a_dask_cluster_gives_the_same_result():
+    from distributed import Client, LocalCluster
+
+    problem = Problem(plain().upper, np.copy)
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        result = minimize(problem, workers=client.get_executor(pure=False), batch=4, max_solves=20)
+    assert outcome(result) == outcome(minimize(problem, batch=4, max_solves=20))
+
+
+def test_several_workers_without_a_batch_are_told_of_it():
+    with ThreadPoolExecutor(2) as threads:
+        given = ({"workers": threads}, {"workers": threads, "batch": 2}, {})
+        advised = ["as batch" in str(minimize(plain(), max_evals=50, **each)) for each in given]
+    assert advised == [True, False, False]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_hung_call_is_ended_with_its_simulator_and_is_a_failed_point(workers, tmp_path):
+    def respond(xu):
+        if xu[0] == 1.5:
+            simulator = subprocess.Popen(["sleep", "600"])
+            (tmp_path / "pid").write_text(str(simulator.pid))
+            simulator.wait()
+        return xu
+
+    options = {"x0": [1.5], "max_solves": 25, "checkpoint": tmp_path / "log", "workers": workers}
+    with pytest.warns(RuntimeWarning, match=r"lower level exceeded call_timeout at xu=\[1.5\]"):
+        result = minimize(Problem(plain().upper, respond), call_timeout=3, **options)
+    assert (result.F, result.failed_evals) == (pytest.approx(0.5), 1)
+    with suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
+    assert outcome(minimize(Problem(plain().upper, respond), **options)) == outcome(result)
+
+
+def test_call_timeout_is_refused_where_no_call_can_be_ended():
+    with ThreadPoolExecutor(2) as threads, pytest.raises(ValueError, match=r"call_timeout .* ThreadPool"):
+        minimize(plain(), workers=threads, call_timeout=5)
+
+
+def test_a_crash_is_reported_while_the_workers_child_lives_on(tmp_path):
+    def respond(xu):
+        os.system(f"sleep 600 >/dev/null 2>&1 & echo $! > {tmp_path}/pid")
+        os._exit(9)
+
+    with pytest.raises(EvaluationError, match="exit code 9"):
+        minimize(Problem(plain().upper, respond), workers=2)
+    os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)  # this raises if the run has outwaited it
+
+
+def test_an_executor_that_is_lost_between_batches_leaves_the_best_so_far():
+    with ThreadPoolExecutor(2) as threads, pytest.raises(EvaluationError, match="worker was lost") as caught:
+        minimize(plain(), workers=threads, callback=lambda _: threads.shutdown())
+    assert caught.value.result.feasible
+
+
+def with_two_workers():
+    return minimize(plain(), workers=2)
+
+
+def test_workers_inside_a_pool_are_refused_with_advice():
+    with multiprocessing.Pool(1) as pool, pytest.raises(ValueError, match=r"futures\.ProcessPool"):
+        pool.apply(with_two_workers)

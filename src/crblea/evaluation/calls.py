@@ -163,11 +163,11 @@ class RespondCaller:
         return self.read(xu[0], _returned(self, "respond", self._respond, xu[0], None))
 
     def failed(self, count: int) -> Reply:
-        return Reply(np.empty((count, 0)))
+        return Reply(np.full((count, 1), np.nan))
 
     def read(self, xu: Array, returned: Any) -> Reply:
         if returned is None:
-            return self.failed(1)
+            return Reply(np.empty((1, 0)))
         try:
             reply = as_vector(returned, self.names[1])
             if not reply.size:

@@ -63,7 +63,10 @@ def together(searches: Iterable[Search[T]]) -> Search[list[T]]:
     for index in range(len(searches)):
         resume(index, None)
     while waiting:
-        function = min(request.function for request in waiting.values())  # any fixed order will do
+        # The dearest comes last, when all searches that need it are waiting for it.
+        function = min(
+            (each.function for each in waiting.values()), key=lambda name: (name == "respond", name)
+        )
         served = {index: request for index, request in waiting.items() if request.function == function}
         _, parameters, points = zip(*served.values(), strict=True)
         values = yield Request(function, np.concatenate(parameters), np.concatenate(points))
