@@ -59,9 +59,9 @@ def test_no_known_choice_is_asked_again(form, tmp_path):
         ({"objective": lambda xu, xl: bowl(xu, 0.2) + bowl(xl, 0)}, [0.1, 0.1]),
         ({"constraints": lambda xu, xl: xl[0] - 0.25}, [0.25, 0.5]),
         ({"bounds": {"tax": (0.6, 3), "fee": (-1, 1)}}, [0.6, 0.5]),
-        ({"bounds": {"fee": (0.7, 1), "tax": (-2, 2)}}, [0.7, 0.5]),
+        ({"bounds": {"tax": (None, None), "fee": (0.3, None)}}, [0.5, 0.5]),
     ],
-    ids=["objective", "constraints", "bounds", "order"],
+    ids=["objective", "constraints", "bounds", "no bounds"],
 )
 def test_known_replies_serve_a_changed_leader(change, best):
     earlier = minimize(Problem(LEADER, Simulator()))
@@ -69,6 +69,12 @@ def test_known_replies_serve_a_changed_leader(change, best):
     assert later.xu == approx(best, abs=2e-3)
     low, high = Problem(replace(LEADER, **change), Simulator()).upper.bounds.T
     assert all((low <= each.xu).all() and (each.xu <= high).all() for each in later.tried)
+
+
+def test_named_variables_may_have_changed_places():
+    earlier = minimize(Problem(LEADER, Simulator()), x0=[1, 2], max_solves=1)
+    swapped = Problem(replace(LEADER, bounds={"fee": (-2, 2), "tax": (-2, 2)}), Simulator())
+    assert minimize(swapped, known=earlier, max_solves=1).tried[0].xu.tolist() == [2, 1]
 
 
 @pytest.mark.parametrize(
