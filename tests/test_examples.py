@@ -77,6 +77,23 @@ def test_instance():
     )
 
 
+def test_storage():
+    # No limit binds, so the batteries take -2 times the surcharge, whose mean is then 0.
+    assert example("storage").xu == approx(2 * (np.array([2, 4, 3, 7]) - 4) / 4.5, abs=0.02)
+
+
+def test_haulage():
+    # The harbour can undercut rail for 90 tonnes, or road for the 38 that rail cannot take.
+    result = example("haulage")
+    assert (*result.xu, result.F) == approx((3, 270), rel=1e-3)
+    assert result.alternatives()[["fee", "F"]].to_numpy()[0] == approx([7, 266], rel=0.02)
+
+
+def test_cluster():
+    # Pigou again.
+    assert example("cluster").xu == approx([4, 1.5, 2.5], abs=0.01)
+
+
 def test_the_tutorial(workdir):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), names := {})

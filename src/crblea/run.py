@@ -140,6 +140,10 @@ class Run:
             return self.visits / self.visit_budget
         return self.evaluator.counts["upper"] / self.budget.upper
 
+    @property
+    def visits_left(self) -> float:
+        return (1 - self.share_spent) * self.visit_budget
+
     def replied(self, xu: Array) -> Population:
         """The leader's choices with the replies of `respond`. A choice without a reply has failed."""
         xl = self.evaluator.respond(xu)

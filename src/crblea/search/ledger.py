@@ -59,7 +59,7 @@ class Ledger:
         for each in self._accounts.values():
             each.spent, each.turns, each.gains = (_MEMORY * n for n in (each.spent, each.turns, each.gains))
 
-    def due(self, granted: Mapping[Payer, float], most: int) -> list[Payer]:
+    def due(self, granted: Mapping[Payer, float], most: int, least: int = 0) -> list[Payer]:
         """Those that have spent least for a gain. Each is `granted` some to begin with, so none is shut out.
 
         A turn costs at least what one does on average, or one that gives up at once would get them all.
@@ -73,7 +73,7 @@ class Ledger:
 
         prices = {payer: price(payer) for payer in granted}
         cheapest = sorted(prices, key=prices.__getitem__)[:most]
-        return [each for each in cheapest if prices[each] <= _DEARER * prices[cheapest[0]]]
+        return cheapest[:least] + [each for each in cheapest[least:] if prices[each] <= _DEARER * prices[cheapest[0]]]
 
     def earns(self, payer: object) -> bool:
         """Whether its gains a call are not far behind the best account's."""

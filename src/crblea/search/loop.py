@@ -7,10 +7,10 @@ from crblea.search.local import NARROW, WIDE, Proposal
 from crblea.search.moves.move import End
 from crblea.search.starts.start import Start
 from crblea.search.stopping import Stopping
+from crblea.search.turns import next_turns
 from crblea.search.verification import Verification
 
 _MOST_OBJECTIONS = 3  # a follower whose answer keeps being overturned would never let the run end
-_AT_ONCE = 3  # starts in a round, whose calls share the workers
 
 
 def search(
@@ -24,15 +24,16 @@ def search(
         proposal = yield from start.propose()
         return proposal and (yield from local.descend(proposal, start.independent))
 
+    def improve_incumbent(radius: float, independent: bool) -> Search[None]:
+        end = yield from local.descend(Proposal(incumbent.position, radius), independent)
+        yield from verification.verify([end])
+
     yield from oracle.take_known()
-    first = Proposal(incumbent.position, WIDE if run.x0 is None else NARROW)
-    yield from verification.verify([(yield from local.descend(first, independent=True))])
+    yield from improve_incumbent(WIDE if run.x0 is None else NARROW, independent=True)
     stopping.restart()
     while run.within_budget:
         if (yield from oracle.take_known()):  # the search has left the path of its checkpoint
-            yield from verification.verify(
-                [(yield from local.descend(Proposal(incumbent.position, NARROW), False))]
-            )
+            yield from improve_incumbent(NARROW, independent=False)
         if stopping.proved:
             return "converged"
         if stopping.met:
@@ -42,10 +43,7 @@ def search(
                 return "converged"
             stopping.restart()
 
-        willing = [each for each in starts if each.applies() and (each.plain or not stopping.hopeless)]
-        # Under noise and on a lattice, a turn is long and makes batches of its own.
-        count = 1 if oracle.structure.noisy or oracle.has_integers else _AT_ONCE
-        due, before = ledger.due({each: each.granted for each in willing}, count), incumbent.position
+        due, before = next_turns(starts, stopping, ledger, oracle), incumbent.position
         ends = yield from together(ledger.charged(each, explore(each)) for each in due)
         yield from verification.verify([end for end in ends if end])
 

@@ -28,6 +28,7 @@ class Oracle:
     Attributes:
         leader: Every position that it makes is recorded.
         free: The indices of the leader's continuous variables.
+        width: How many visits one search may make at once, as its share of the batch.
         on_visit: Is told of each position that is recorded.
     """
 
@@ -37,6 +38,7 @@ class Oracle:
         self.structure = Structure(leader.box)
         self.free = np.flatnonzero(leader.box.steps == 0)
         self.has_integers = bool(leader.box.steps.any())
+        self.width = run.batch
         self.on_visit: Callable[[Position], None] = lambda _: None
 
     @property

@@ -1,7 +1,7 @@
 """Means of a leader's value that is random, because F is, or because the follower's answer is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -71,9 +71,7 @@ class Replicates:
         """Which is the best, on ever more fresh values until that is clear; and its last mean."""
         count = 2 * _GLANCE
         while True:
-            means = []
-            for each in rivals:
-                means.append((yield from self.glance(each.x, count)))
+            means = yield from together(replace(self).glance(each.x, count) for each in rivals)
             best, *others = sorted(means, key=lambda each: each.standing)
             if all(best.clearly_beats(each) for each in others) or count >= _LONGEST_RACE or not affordable():
                 return next(index for index, each in enumerate(means) if each is best), best

@@ -67,16 +67,21 @@ class Stopping:
     @property
     def hopeless(self) -> bool:
         """Whether so many turns have gained nothing that only the plain search may still be owed one."""
+        return self.turns_left <= 0
+
+    @property
+    def turns_left(self) -> float:
+        """That may still gain nothing."""
         if self._patience and self._run.relaxation and not self._run.relaxation.finished:
-            return False  # it is on its way to a proof
+            return np.inf  # it is on its way to a proof
         if self._oracle.structure.noisy:
             rounds = 4 if self._oracle.has_integers else min(self._optima.values, 4) / 2
-            return self._turns >= self._patience * rounds or self._run.share_spent > _RESTARTS_SHARE
+            return 0 if self._run.share_spent > _RESTARTS_SHARE else self._patience * rounds - self._turns
         here, rounds = self._incumbent.position, self._patience * self._ruggedness
         dear = self._run.evaluator.spent - self._since >= rounds * _TURN_COST * max(len(here.z), _SMALL) ** 2
         searched = self._oracle.follows_derivatives or not self._oracle.exact  # a visit is many evaluations
         m = min(len(here.x), _SEEN_AT_ONCE) if searched else len(here.x)
-        return self._exhausted or (searched and dear) or self._turns >= rounds * (2 + m**0.5)
+        return 0 if self._exhausted or (searched and dear) else np.ceil(rounds * (2 + m**0.5) - self._turns)
 
     @property
     def met(self) -> bool:

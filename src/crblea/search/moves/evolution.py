@@ -38,7 +38,7 @@ class Evolution(Move):
         on_cliff = not self.oracle.follows_derivatives and self.archive.on_cliff(start.position)
         spread = FAR if self._alone else COARSE if self.oracle.follows_derivatives else _NEAR
         cma = CMA(start.x, np.eye(box.size), spread, (box.low, box.high, box.steps), self.rng)
-        search = UpperSearch(cma, population_size(box.size), box.size)
+        search = UpperSearch(cma, max(population_size(box.size), self.oracle.width), box.size)
         here, best, idle = start.position, None, 0
         limit = (run.share_spent + 1) / 2  # half of what is left stays for restarts
         while spread > _LAST_SPREAD and run.share_spent < limit:

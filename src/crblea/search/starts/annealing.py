@@ -41,8 +41,9 @@ class Annealing(Start):
             self._current = self._home = self.incumbent.position
             self._turns = 1
         seen: list[Position] = []
-        for _ in range(self.turn // _AT_ONCE):
-            trials = yield from together(self._step() for _ in range(_AT_ONCE))
+        width = max(self.oracle.width, _AT_ONCE)
+        for _ in range(max(self.turn // width, 1)):
+            trials = yield from together(self._step() for _ in range(width))
             for trial in filter(None, trials):
                 seen.append(trial)
                 self._current = trial if self._accepts(trial) else self._current

@@ -1,5 +1,7 @@
 """Large neighbourhood search: one or two variables are searched over their whole range."""
 
+import math
+
 import numpy as np
 
 from crblea.followers.position import Position
@@ -21,11 +23,9 @@ class Blocks(Start):
         return len(self.oracle.free) >= _FEW and self.optima.values > 1
 
     def propose(self) -> Search[Proposal | None]:
-        found: list[Position] = []
-        while (_SAMPLES + _STEPS) * 2 * len(found) < self.turn:
-            block = self.oracle.free[guesses.block(len(self.oracle.free), 2, self.rng)]
-            found.append((yield from self._searched(block)))
-        return self.promising(found)
+        free, count = self.oracle.free, math.ceil(self.turn / (2 * (_SAMPLES + _STEPS)))
+        blocks = (free[guesses.block(len(free), 2, self.rng)] for _ in range(count))
+        return self.promising((yield from together(map(self._searched, blocks))))
 
     def _searched(self, block: Array) -> Search[Position]:
         samples = np.tile(self.incumbent.position.x, (_SAMPLES * len(block), 1))

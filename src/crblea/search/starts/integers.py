@@ -118,7 +118,7 @@ class CuttingPlanes(_OnLattice):
 
     def next_points(self) -> Search[Array]:
         threats = self._threats = self._threats or Threats(self.oracle, self.lattice)
-        for here in (self.ranked[0], *self.archive.positions[-1:]):
+        for here in (self.ranked[0], *self.archive.positions[-self.oracle.width :]):
             if here.answered:
                 yield from threats.add(here)
         if threats.overstatement > _HOSTILE:
@@ -127,8 +127,8 @@ class CuttingPlanes(_OnLattice):
         goal = self.ranked[0].F - _PROGRESS
         hints = self.lattice.rounded_lowest(threats.slopes, threats.offsets) if self.m > _MANY else ()
         expansions = _EXPANSIONS if hints else _CHEAP_EXPANSIONS
-        points = self.search(lambda points: -threats.bound(points), expansions, hints)[:1]
-        if not (threats.bound(points) < goal).any():
+        points = self.search(lambda points: -threats.bound(points), expansions, hints)[: self.oracle.width]
+        if not len(points := points[threats.bound(points) < goal]):
             points = self.lattice.unknown(
                 self.lattice.below(threats.slopes, goal - threats.offsets), self.keys
             )
@@ -167,7 +167,8 @@ class ExpectedGain(_OnLattice):
         if not len(shortlist):
             return shortlist
         order = np.argsort(-forecast.by_reply(shortlist), kind="stable")
-        batch = shortlist[order[: min(1 + self._fruitless // _BATCH_GROWTH + self.m // _MANY, self.turn)]]
+        count = min(1 + self._fruitless // _BATCH_GROWTH + self.m // _MANY, self.turn)
+        batch = shortlist[order[: max(count, self.oracle.width)]]
         self._fruitless += len(batch)
         return batch
 

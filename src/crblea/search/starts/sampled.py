@@ -38,6 +38,7 @@ class _Remote(Start):
 class Unexplored(_Remote):
     """Far from all that was tried. Mostly within the cores, since a descent from far beyond loses its way."""
 
+    repeatable = True
     _turns = 0
 
     def propose(self) -> Search[Proposal]:
@@ -125,6 +126,8 @@ class _Nearby(Start):
 class Hop(_Nearby):
     """To the next basin."""
 
+    repeatable = True
+
     def propose(self) -> Search[Proposal]:
         return self.best_new(guesses.hops(self.incumbent.position.x, _DRAWS, self.rng))
 
@@ -134,6 +137,8 @@ class Kick(Start):
 
     The optima of prices and capacities differ in which few of them are high, or are used at all.
     """
+
+    repeatable = True
 
     def applies(self) -> bool:
         return super().applies() and self.m >= _FEW

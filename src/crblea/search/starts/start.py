@@ -18,11 +18,13 @@ class Start(ABC):
 
     Attributes:
         independent: Whether it owes nothing to the optima found, so that reaching one again is evidence.
+        repeatable: Whether several of its turns may run at once.
         plain: Whether it supposes nothing about the problem.
         exhausted: Whether it has found that every allowed choice was visited.
     """
 
     independent: ClassVar[bool] = False
+    repeatable: ClassVar[bool] = False
     plain: ClassVar[bool] = False
     exhausted = False
 
