@@ -34,7 +34,7 @@ problem = Problem(
 )
 
 if __name__ == "__main__":
-    result = minimize(problem, workers=2, checkpoint="simulator.jsonl", progress=True)
+    result = minimize(problem, workers=2, batch=2, checkpoint="simulator.jsonl", progress=True)
     result.save("simulator.json")
     print(result)
     print(f"The best tax is {result.xu[0]:.2f}, and a tonne's harm is {HARM}.")

@@ -110,5 +110,6 @@ def test_the_guide(workdir):
         (2, 2, 4, 4), abs=1e-3
     )
     assert names["exact"].proved and (*names["exact"].xu, names["exact"].F) == (2, -22)
+    assert (*names["again"].xu, *names["optimizer"].result().xu) == approx((5, 6), abs=1e-3)
     assert names["check"].gap == approx(4)
     assert (workdir / "convergence.png").exists()

@@ -87,6 +87,14 @@ def test_third_result_and_an_earlier_one_without_a_bound():
     assert Result.load(SECOND / "result.json").bound is None
 
 
+def test_fourth_result_and_an_earlier_one_without_trials():
+    result = Result.load(file := SAMPLES.with_name("version4") / "result.json")
+    assert result.alternatives().fee.round().tolist() == [7] and len(result.trials()) == result.lower_solves
+    written = json.loads(json.dumps(result.to_dict()), parse_constant=str)  # so that NaN equals NaN
+    assert_kept(written, json.loads(file.read_text(), parse_constant=str))
+    assert Result.load(SECOND / "result.json").trials().empty
+
+
 def test_second_checkpoint(tmp_path):
     upper = Level(lambda xu, xl: (xl[0] - 0.5) ** 2, {"weight": (1e-8, 1e2)})
     problem = Problem(upper, lambda xu: None if xu[0] > 50 else 1e-5 / (1e-5 + xu))

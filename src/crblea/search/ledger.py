@@ -73,7 +73,9 @@ class Ledger:
 
         prices = {payer: price(payer) for payer in granted}
         cheapest = sorted(prices, key=prices.__getitem__)[:most]
-        return cheapest[:least] + [each for each in cheapest[least:] if prices[each] <= _DEARER * prices[cheapest[0]]]
+        return cheapest[:least] + [
+            each for each in cheapest[least:] if prices[each] <= _DEARER * prices[cheapest[0]]
+        ]
 
     def earns(self, payer: object) -> bool:
         """Whether its gains a call are not far behind the best account's."""
