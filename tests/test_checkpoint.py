@@ -129,7 +129,7 @@ def test_a_log_of_nothing_but_failures_is_not_replayed_for_mended_code(log):
     [
         (b"my notes", "not a crblea checkpoint"),
         (b"\xff\x00\n[1]\n", "not a crblea checkpoint"),
-        (b'{"format": "crblea-checkpoint", "version": 3}\n', "needs a newer crblea"),
+        (b'{"format": "crblea-checkpoint", "version": 99}\n', "needs a newer crblea"),
     ],
 )
 def test_a_foreign_file_is_refused_and_left_alone(content, message, tmp_path):

@@ -119,17 +119,37 @@ def test_what_cannot_be_read_is_refused_before_any_call(known, message):
     assert not simulator.asked
 
 
+def test_numbered_columns_are_read_by_their_numbers():
+    known = pd.DataFrame({"minutes": [9], "xl[1]": [2], "fee": [0.5], "xl[2]": [3], "xl[0]": [1], "tax": [0]})
+    (first, *_) = minimize(Problem(LEADER, Simulator()), known=known, max_solves=1).tried
+    assert [*first.xu, *first.xl] == [0, 0.5, 1, 2, 3]
+
+
+@pytest.mark.parametrize("calls", [4, 8, 12, 30])
+def test_replies_that_were_bought_to_find_the_scales_count_for_the_answer(calls):
+    leader = Level(lambda xu, xl: (np.log10(xl[0]) + 3) ** 2 + (xl[1] - 40) ** 2, [(1e-8, 1e2), (0, None)])
+    result = minimize(Problem(leader, np.copy), max_solves=calls)
+    assert result.trials().F.min() == approx(result.F)
+
+
+def test_a_checkpoints_replies_count_towards_the_limit_on_any_path(tmp_path):
+    problem, log = Problem(LEADER, simulator := Simulator()), tmp_path / "log"
+    minimize(problem, checkpoint=log, max_solves=15)
+    result = minimize(problem, checkpoint=log, max_solves=20, seed=1)
+    assert len(set(simulator.asked)) == result.lower_solves == 20
+
+
 @pytest.mark.parametrize("other", [{"seed": 1}, {"x0": [1, 1]}, {"solver": "bl_cmaes", "ranker": None}])
 def test_a_checkpoints_replies_are_known_to_a_search_on_another_path(other, tmp_path):
     options = {"checkpoint": tmp_path / "log"}
     first = minimize(Problem(LEADER, Simulator()), max_solves=40, **options)
-    second = minimize(Problem(LEADER, simulator := Simulator()), max_solves=3, **options, **other)
+    second = minimize(Problem(LEADER, simulator := Simulator()), max_solves=43, **options, **other)
     assert second.F <= first.F
     assert {tuple(each.xu) for each in second.tried} == {tuple(each.xu) for each in first.tried} | {
         *simulator.asked
     }
     # Either run can be made again from the log that they share.
-    for result, own in ((first, {"max_solves": 40}), (second, {"max_solves": 3, **other})):
+    for result, own in ((first, {"max_solves": 40}), (second, {"max_solves": 43, **other})):
         again = minimize(Problem(LEADER, simulator := Simulator()), **options, **own)
         assert outcome(again) == outcome(result) and len(simulator.asked) <= again.rechecked_evals
 

@@ -115,6 +115,16 @@ def test_a_killed_process_leaves_its_open_choices_to_the_next(tmp_path, monkeypa
     assert str(Optimizer(LEADER, checkpoint=tmp_path / "log", **OPTIONS).ask().tolist()) == printed.strip()
 
 
+def test_open_choices_stay_open_when_the_search_takes_another_path(tmp_path):
+    earlier, choices = with_several_pending(checkpoint=tmp_path / "log")
+    optimizer = Optimizer(LEADER, checkpoint=tmp_path / "log", seed=1, **OPTIONS)
+    assert optimizer.ask().tolist()[: len(choices)] == choices.tolist()
+    assert approx(earlier.result().F) == optimizer.result().F
+    result = finished(optimizer)
+    assert {*map(tuple, choices)} <= {tuple(each.xu) for each in result.tried}
+    assert result.lower_solves == len(result.tried) == 60
+
+
 def test_replies_may_come_from_many_threads():
     optimizer = Optimizer(LEADER, **OPTIONS)
     with ThreadPoolExecutor(4) as threads:

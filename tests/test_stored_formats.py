@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from crblea import Level, Problem, Result, load_ranker
+from crblea import Level, Optimizer, Problem, Result, load_ranker
 from crblea.evaluation.checkpoint import Checkpoint
 from crblea.experiment.records import Record
 
@@ -93,6 +93,14 @@ def test_fourth_result_and_an_earlier_one_without_trials():
     written = json.loads(json.dumps(result.to_dict()), parse_constant=str)  # so that NaN equals NaN
     assert_kept(written, json.loads(file.read_text(), parse_constant=str))
     assert Result.load(SECOND / "result.json").trials().empty
+
+
+def test_third_checkpoint(tmp_path):
+    path = shutil.copy(SAMPLES.with_name("version3") / "checkpoint.jsonl", tmp_path)
+    _, asked, _ = json.loads(Path(path).read_text().splitlines()[-1])
+    optimizer = Optimizer(Level(lambda xu, xl: xl[0], [(0, 9)], integers=[0]), checkpoint=path, x0=[4])
+    assert optimizer.ask().tolist() == [asked]
+    assert optimizer.result().trials().to_numpy().tolist()[0] == [4, 5, 5, True]
 
 
 def test_second_checkpoint(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from matplotlib.image import imread
@@ -83,6 +84,7 @@ def test_a_run_logs_its_settings_metrics_curves_and_files(tracked, workdir, tmp_
     folder = artifacts(logged, tmp_path)
     assert yaml.safe_load((folder / "config.yaml").read_text()) == config
     assert len(np.unique(imread(folder / "convergence.png"))) > 50
+    assert pd.read_csv(folder / "trials.csv").F.tolist() == pytest.approx(record.result.trials().F.tolist())
     points = np.random.default_rng(0).normal(size=(5, 2))
     assert load_ranker(folder / "ranker.pt")(points) == pytest.approx(record.result.scorer(points))
 

@@ -1,6 +1,8 @@
 """Replies that were paid for before the run, read from the forms in which users keep them."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -37,17 +39,21 @@ def _pairs(known: Any, problem: Problem) -> Iterable[Any]:
 
 
 def _of_result(result: Result, problem: Problem) -> Iterable[Any]:
-    """One from before there were trials still has its answer."""
-    if result.upper_names and problem.upper.names and result.tried:  # they may be in another order now
-        return _of_table(result.trials(), problem)
-    return [each[:2] for each in result.tried] or [(result.xu, result.xl)]
+    """The answer comes first, in case a limit leaves no room for all. Early versions kept nothing else."""
+    tried = (Trial(result.xu, result.xl), *result.tried) if np.isfinite(result.xu).all() else ()
+    if result.upper_names and problem.upper.names:  # they may be in another order now
+        return _of_table(replace(result, tried=tried).trials(), problem)
+    return [each[:2] for each in tried]
 
 
 def _of_table(frame: Any, problem: Problem) -> Iterable[Any]:
-    """Unless the follower's variables have names, they are all the columns that are left."""
+    """If no columns have the names or numbers of xl, it is all that are left."""
     upper, lower = labels(problem.m, problem.n or 0, problem.upper.names, problem.lower_names)
     if missing := [name for name in upper if name not in frame.columns]:
         raise ValueError(f"known has no column {missing[0]!r}; it needs {upper}, and then those of xl")
+    if not lower:
+        numbered = (f"xl[{index}]" for index in count())
+        lower = list(takewhile(frame.columns.__contains__, numbered))
     if not lower or not set(lower) <= set(frame.columns):
         unnamed = (name for name in frame.columns if str(name).startswith("Unnamed: "))  # a CSV file's index
         lower = frame.columns.difference([*upper, *OUTCOME, *unnamed], sort=False).tolist()

@@ -21,6 +21,10 @@ from crblea.solvers import Solver
 from crblea.variables import shown
 
 _LAST_DIGITS = 1e-14  # of a value: what reading it from text may change
+_RECOVERY = (
+    "Mend the function, or delete a mistyped reply's line from the checkpoint, and make a new Optimizer."
+)
+_RECOVERY_WITHOUT_LOG = "A new Optimizer takes this one's result().trials() as known. Drop any mistyped row."
 
 
 class Optimizer:
@@ -61,7 +65,7 @@ class Optimizer:
         options = given.checked(problem).loaded(problem)
         self._mailbox, self._batch, self._lock = Mailbox(problem), batch or 1, threading.Lock()
         log = None if checkpoint is None else Checkpoint(checkpoint, problem, self._mailbox, shared=True)
-        self._run = new_run(problem, options, self._mailbox, log)
+        self._log, self._run = log, new_run(problem, options, self._mailbox, log)
         threading.Thread(target=_search, args=(self._run, options, self._mailbox, log), daemon=True).start()
         weakref.finalize(self, self._mailbox.to_search.put, None).atexit = False
         self._state: dict[int, Array] | Result | BaseException | None = None  # None while the search works
@@ -73,7 +77,11 @@ class Optimizer:
             EvaluationError: If one of the leader's functions has raised. The checkpoint keeps all replies.
         """
         with self._lock:
-            return np.reshape(list(self._pending().values())[: self._batch], (-1, self._problem.m))
+            choices = list(self._pending().values())[: self._batch]
+            if self._log:
+                for xu in choices:
+                    self._log.record_asked(xu)
+            return np.reshape(choices, (-1, self._problem.m))
 
     def tell(self, xu: Any, xl: Any) -> None:
         """Give the reply to one of the choices, in any order; None if there is none.
@@ -84,6 +92,10 @@ class Optimizer:
         with self._lock:
             row, xu = self._matched(xu)
             reply = self._read(xu, xl)
+            if row < 0 and self._log:
+                self._log.record("respond", xu, xu[:0], reply)
+                self._run.evaluator.take_as_known(xu, reply, counted=True)
+                return
             self._state = None
             self._mailbox.to_search.put((row, reply))
             self._waited()
@@ -107,9 +119,14 @@ class Optimizer:
         return self._state
 
     def _pending(self) -> dict[int, Array]:
+        """By their rows. Below 0 come those of an earlier optimizer, whose search took another path."""
         if isinstance(state := self._waited(), BaseException):
             raise state
-        return {} if isinstance(state, Result) else state
+        if isinstance(state, Result):
+            return {}
+        planned = {xu.tobytes() for xu in state.values()}
+        earlier = [xu for at, xu in self._log.open_choices.items() if at not in planned] if self._log else []
+        return dict(enumerate(earlier, -len(earlier))) | state
 
     def _matched(self, xu: Any) -> tuple[int, Array]:
         pending, names = self._pending(), self._problem.upper.names
@@ -151,4 +168,5 @@ def _search(run: Run, options: Options, mailbox: Mailbox, log: Checkpoint | None
         try:
             mailbox.to_caller.put(solve(run, options, log))
         except (Exception, KeyboardInterrupt) as error:
+            error.add_note(_RECOVERY if log else _RECOVERY_WITHOUT_LOG)
             mailbox.to_caller.put(error)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 _MOST_COLUMNS, _MOST_REPLIES = 6, 3  # that are drawn unless others are asked for
+_DWARFING = 100  # times the usual value
 _PANEL = 2.6, 1.9  # inches
 
 
@@ -42,12 +43,24 @@ def scatter(
         ax.plot(feasible[x], feasible[y], ".", alpha=0.5, label="Feasible")
         ax.plot(infeasible[x], infeasible[y], "x", color="0.6", markersize=4, zorder=1, label="Infeasible")
         ax.plot(answer[x], answer[y], "*", color="C3", markersize=12, label="The answer")
+        ax.set_xscale(**_scale(trials[x]))
+        ax.set_yscale(**_scale(trials[y]))
         ax.set_xlabel(x, parse_math=False)
         ax.set_ylabel(y, parse_math=False)
         ax.label_outer()
     drawn = [line for line in axes[0, 0].lines if len(line.get_xydata())]
     figure.legend(handles=drawn, loc="outside upper center", ncols=len(drawn), frameon=False)
     return figure
+
+
+def _scale(values: "Series") -> dict[str, Any]:
+    """Logarithmic where a few values would squeeze all others into a dot."""
+    sizes = values.abs()
+    if values.min() > 0 and sizes.max() > 10 * _DWARFING * sizes.median():
+        return {"value": "log"}
+    if sizes.max() > _DWARFING * (usual := sizes.quantile(0.75)) > 0:
+        return {"value": "symlog", "linthresh": usual}
+    return {"value": "linear"}
 
 
 def _chosen(level: str, wanted: Any, names: list[str]) -> list[str]:

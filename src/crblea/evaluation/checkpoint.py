@@ -11,13 +11,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from crblea.evaluation.calls import Outputs, Reply
-from crblea.evaluation.recheck import Key, Recheck
+from crblea.evaluation.recheck import Key, Recheck, succeeded
 from crblea.evaluation.workers import Workers
 from crblea.files import as_path, lock, unlock
 from crblea.level import Level, title
 from crblea.problem import Array, Problem
 
-FORMAT = {"format": "crblea-checkpoint", "version": 2}
+FORMAT = {"format": "crblea-checkpoint", "version": 3}
 _SYNC_SECONDS = 1.0
 
 
@@ -38,6 +38,7 @@ class Checkpoint:
         self.path, self._shared = as_path(path), shared
         self._logged: dict[Key, deque[Outputs | Reply]] = defaultdict(deque)
         self._replies: dict[bytes, None] = {}  # the xu of those that have not been recalled, in order
+        self.open_choices: dict[bytes, Array] = {}  # that an `Optimizer` has asked for, and not been told
         self._synced = 0.0
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._file: BinaryIO = self.path.open("a+b")
@@ -62,6 +63,11 @@ class Checkpoint:
             self._replies.pop(xu.tobytes(), None)
         return logged.popleft() if logged else None
 
+    def peek(self, name: str, xu: Array, xl: Array) -> Outputs | Reply | None:
+        """The same without using it up, unless it failed."""
+        logged = self._logged.get((name, xu.tobytes(), xl.tobytes()))
+        return logged[0] if logged and succeeded(logged[0]) else None
+
     def passed_over(self, xu: Array) -> Iterator[tuple[Array, Outputs | Reply]]:
         """The replies that were logged before any to these choices. A search on the same path leaves none."""
         asked = {each.tobytes() for each in xu}
@@ -71,8 +77,14 @@ class Checkpoint:
 
     def record(self, name: str, xu: Array, xl: Array, returned: Outputs | Reply) -> None:
         self._append([name, xu.tolist(), xl.tolist(), *(part[0].tolist() for part in returned)])
-        if self._shared and name == "respond":  # the next line may be days away
-            os.fsync(self._file.fileno())
+        if self._shared and name == "respond":
+            self.open_choices.pop(xu.tobytes(), None)
+            os.fsync(self._file.fileno())  # the next line may be days away
+
+    def record_asked(self, xu: Array) -> None:
+        if xu.tobytes() not in self.open_choices:
+            self.open_choices[xu.tobytes()] = xu
+            self._append(["asked", xu.tolist(), []])
 
     def recheck_answer(self, xu: Array, xl: Array) -> None:
         """Repeat the evaluations of a run's answer, where they came from the log."""
@@ -117,7 +129,7 @@ class Checkpoint:
             header = {}
         if header.get("format") != FORMAT["format"]:
             raise self._refusal("is not a crblea checkpoint")
-        if header.get("version") not in (1, 2):
+        if header.get("version") not in (1, 2, 3):
             raise self._refusal(f"has format version {header.get('version')}, which needs a newer crblea")
         for name in sorted((header.keys() | expected.keys()) - {*FORMAT, "code"}):  # version 1 had a "code"
             if header.get(name) != expected.get(name):
@@ -126,6 +138,11 @@ class Checkpoint:
             try:
                 name, xu, xl, *values = json.loads(line)
                 point = np.array(xu, float).tobytes(), np.array(xl, float).tobytes()
+                if name == "asked":
+                    self.open_choices[point[0]] = np.array(xu, float)
+                    continue
+                if name == "respond":
+                    self.open_choices.pop(point[0], None)
                 kind = Reply if name == "respond" else Outputs
                 self._logged[name, *point].append(kind(*(np.array([each], float) for each in values)))
             except (TypeError, ValueError):

@@ -18,6 +18,7 @@ class Dispatcher(Meter):
     def __init__(self, problem: Problem, workers: Workers | None, checkpoint: Checkpoint | None) -> None:
         super().__init__()
         self.on_finished: Callable[[str, int], object] = lambda name, count: None  # for a progress bar
+        self.brought = False  # whether the user has brought replies
         self._workers = workers or Workers(problem)
         self._checkpoint = checkpoint
         self._widths: dict[tuple[str, str], int] = {("respond", "xl"): problem.n} if problem.n else {}
@@ -95,6 +96,7 @@ class Dispatcher(Meter):
                 return caller.failed(len(values))
             if is_reply:
                 what = f"respond must return the follower's {before} variables, not {width}"
+                what += "; or else the xl in known are wrong" * self.brought
                 raise UnusableReturn(name, xu, None, what, caller.names)
             what = f"{role} returned {before} values a point, then {width}"
             raise UnusableReturn(name, xu, xl, what, caller.names)

@@ -69,7 +69,7 @@ class Evaluator(Dispatcher):
         }
         self.replies = Replies(self.lower_box)
         self.repeats = False  # whether `respond` may be asked about an xu again, as under noise
-        self.failures = 0
+        self.failures = self._uncounted = 0
         self.reply_work = 0.0  # the mean of a program's replies
         ends = np.cumsum([len(each.bounds) for each in problem.followers])
         self._own = {
@@ -116,21 +116,25 @@ class Evaluator(Dispatcher):
             xl[row] = np.nan if reply is None else self.replies.point(reply)
         return xl
 
-    def take_as_known(self, xu: Array, reply: Outputs | Reply) -> None:
-        """Keep a reply that was paid for elsewhere, in the user's units."""
+    def take_as_known(self, xu: Array, reply: Outputs | Reply, counted: bool = False) -> None:
+        """Keep a reply that was paid for elsewhere. It is `counted` as a call once the limits allow that."""
+        self._uncounted += counted and len(self.replies.unknown(xu[None]))
+        self._count_up()
+        self.brought |= not counted
         self.replies.add(xu, None, self.of_steady_width("respond", xu, xu[:0], reply)[0][0])
 
     def claim_known(self) -> list[Array]:
-        """A point of the leader's box for each such reply that has none yet. Those outside are dropped."""
+        """A point of the leader's box for each reply that has none yet. Those outside are dropped."""
         replies, points = self.replies, []
-        while replies.unclaimed:
-            if (point := self.upper_box.place(xu := replies.unclaimed.pop())) is None:
+        unclaimed, replies.unclaimed = replies.unclaimed, []
+        for xu in unclaimed:
+            if (point := self.upper_box.place(xu)) is None:
                 del replies.trials[key(xu)]
                 continue
             points.append(point)
             if replies.to(xu) is not None:
                 replies.unvalued[key(xu)] = point
-        return points[::-1]
+        return points
 
     def note_answers(self, xu: Array, xl: Array, F: Array, violation: Array) -> None:
         """Add a solver's own answers to the trials. Those of `respond` are there already."""
@@ -181,8 +185,8 @@ class Evaluator(Dispatcher):
         """The replies in the user's units, with None for no answer."""
         xu = self.upper_box.to_user(points)
         wanted = list(range(len(xu))) if self.repeats else self.replies.unknown(xu)
-        for other, reply in self._checkpoint.passed_over(xu[wanted]) if self._checkpoint and wanted else ():
-            self.take_as_known(other, reply)
+        if self._checkpoint and wanted:
+            self._take_passed_over(self._checkpoint, xu[wanted])
         count, reason = self.affordable_solves(len(wanted))
         fresh = {}
         with closing(self._replies(xu[wanted[:count]])) as finished:
@@ -196,6 +200,20 @@ class Evaluator(Dispatcher):
         if count < len(wanted):
             raise BudgetSpent(reason)
         return [fresh.get(row, self.replies.to(each)) for row, each in enumerate(xu)]
+
+    def _take_passed_over(self, log: Checkpoint, xu: Array) -> None:
+        """The logged replies of a search on another path, with the leader's values where it has those."""
+        for other, reply in log.passed_over(xu):
+            self.take_as_known(other, reply, counted=True)
+            pair = other[None], reply[0]
+            if outputs := log.peek("upper", other, reply[0][0]):
+                self.replies.valued(*pair, outputs[0], self.converted("upper", *pair, outputs).violation == 0)
+        self._count_up()
+
+    def _count_up(self) -> None:
+        count, _ = self.affordable_solves(self._uncounted)
+        self.add("respond", count)
+        self._uncounted -= count
 
     def _replies(self, xu: Array) -> Generator[tuple[int, Outputs | Reply]]:
         """A program's replies are not logged, since the time limit may have cut one short."""

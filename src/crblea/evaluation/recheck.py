@@ -41,13 +41,13 @@ class Recheck:
         """The same at one point, as far as it is in the log."""
         for name in self._keys:
             key = name, xu.tobytes(), b"" if name == "respond" else xl.tobytes()
-            if key in self._logged and _good(self._logged[key]) and not self._agrees(key):
+            if key in self._logged and succeeded(self._logged[key]) and not self._agrees(key):
                 return name
         return None
 
     def _usable(self, keys: list[Key]) -> list[Key]:
         """A failure may have been chance, so failures are compared only where there is nothing else."""
-        return [key for key in keys if _good(self._logged[key])] or keys
+        return [key for key in keys if succeeded(self._logged[key])] or keys
 
     def _promise(self, key: Key) -> tuple[bool, bool, float]:
         """Least for the best F among feasible points at which the follower was evaluated or asked too."""
@@ -110,6 +110,6 @@ def _flat(returned: Outputs | Reply) -> Array:
     return np.concatenate([part.ravel() for part in returned])
 
 
-def _good(returned: Outputs | Reply) -> bool:
+def succeeded(returned: Outputs | Reply) -> bool:
     values = _flat(returned)
     return bool(values.size and np.isfinite(values).all())

@@ -13,7 +13,7 @@ class Replies:
     Attributes:
         trials: Each xu that has been answered, by its bytes.
         unvalued: The points of the leader's box whose replies have no F yet.
-        unclaimed: The xu that were paid for elsewhere, and have no point of the box yet.
+        unclaimed: The xu that have no point of the box yet, such as those paid for elsewhere.
     """
 
     def __init__(self, box: Box) -> None:
@@ -34,6 +34,10 @@ class Replies:
             self.unvalued[key(xu)] = point
         if reply is not None and isinstance(self._box, OpenBox) and self._box.size != len(reply):
             self._box.resize(len(reply))
+
+    def release(self) -> None:
+        """Have every reply claimed anew, since the box has changed."""
+        self.unvalued, self.unclaimed = {}, [each.xu for each in self.trials.values()]
 
     def put_in_order(self, xu: Array) -> None:
         """Workers finish in any order, which must not show."""

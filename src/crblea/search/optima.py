@@ -51,7 +51,7 @@ class Optima(list[End]):
         return [end for end in feasible if end.holds(best.x) or abs(end.position.F - best.F) <= resolution]
 
     def others(self, best: Position) -> list[Position]:
-        """The best few feasible ends that lie elsewhere, with no better visit close by, and some worse one."""
+        """The best few feasible ends elsewhere, with no better visit close by, and some worse one."""
         archive, steps = self._oracle.archive, self._oracle.leader.box.steps
         F = np.array([np.inf if each.violation else each.F for each in archive.positions])
 
@@ -59,8 +59,8 @@ class Optima(list[End]):
             moves = abs(xu - x) / np.where(steps, steps, _ATTRACTION)
             return (moves[..., steps > 0].sum(axis=-1) < 1.5) & (moves[..., steps == 0] < 1).all(axis=-1)
 
-        found, worst = list[Position](), F[F < np.inf].max(initial=-np.inf)
-        for here in (end.position for end in self if not end.position.violation and worst > end.position.F):
+        found, worst = list[Position](), F[np.inf > F].max(initial=-np.inf)
+        for here in (end.position for end in self if end.standing < (0, worst)):
             lowest = F[near(archive.xu, here.x)].min(initial=np.inf) if len(F) else np.inf
             beaten = lowest < here.F - self.resolution(here) and not self._oracle.structure.noisy
             if not (beaten or any(near(each.x, here.x) for each in (best, *found))):

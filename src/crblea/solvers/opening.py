@@ -117,7 +117,7 @@ def _scale_leader(run: Run) -> Array | None:
     given = box.to_user(start)
     finding = climb(evaluator, box, start, _with_replies(run), sized=run.x0 is not None and given != 0)
     finding.apply(box)
-    evaluator.replies.unvalued.clear()  # they are in the old shares
+    evaluator.replies.release()  # their points are in the old shares
     if run.x0 is not None:
         run.x0 = box.pin(given)
     if finding.best is None:
