@@ -210,3 +210,8 @@ def test_multistart_reaches_a_feasible_island_beside_the_unconstrained_minimum()
 
     task = Task(lambda y: ((y - 0.8) ** 2).sum(), [(0, 1)] * 2, outside)
     assert task.run(multistart(task.follower, XU, [], rounds=1))[0].value < 1e-8
+
+
+def test_a_quadratic_that_rounding_has_left_indefinite_still_has_its_minimum():
+    objective = Quadratic(np.array([-1.0, -1.0]), np.array([[1, 1 + 1e-12], [1 + 1e-12, 1]]))
+    assert objective.minimum(np.eye(2), np.ones(2)).x.sum() == pytest.approx(1, abs=1e-5)

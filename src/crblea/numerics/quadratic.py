@@ -35,7 +35,11 @@ class Quadratic:
 
     @cached_property
     def _whitening(self) -> Array:
-        return np.linalg.inv(np.linalg.cholesky(self.hessian)).T
+        try:
+            factor = np.linalg.cholesky(self.hessian)
+        except np.linalg.LinAlgError:  # rounding in a product of ill-conditioned matrices
+            factor = np.linalg.cholesky(definite(self.hessian, np.finfo(float).tiny ** 0.5))
+        return np.linalg.inv(factor).T
 
     @cached_property
     def _centre(self) -> Array:
