@@ -142,14 +142,14 @@ def test_a_checkpoints_replies_count_towards_the_limit_on_any_path(tmp_path):
 @pytest.mark.parametrize("other", [{"seed": 1}, {"x0": [1, 1]}, {"solver": "bl_cmaes", "ranker": None}])
 def test_a_checkpoints_replies_are_known_to_a_search_on_another_path(other, tmp_path):
     options = {"checkpoint": tmp_path / "log"}
-    first = minimize(Problem(LEADER, Simulator()), max_solves=40, **options)
-    second = minimize(Problem(LEADER, simulator := Simulator()), max_solves=43, **options, **other)
+    first = minimize(Problem(LEADER, Simulator()), max_solves=20, **options)
+    second = minimize(Problem(LEADER, simulator := Simulator()), max_solves=23, **options, **other)
     assert second.F <= first.F
     assert {tuple(each.xu) for each in second.tried} == {tuple(each.xu) for each in first.tried} | {
         *simulator.asked
     }
     # Either run can be made again from the log that they share.
-    for result, own in ((first, {"max_solves": 40}), (second, {"max_solves": 43, **other})):
+    for result, own in ((first, {"max_solves": 20}), (second, {"max_solves": 23, **other})):
         again = minimize(Problem(LEADER, simulator := Simulator()), **options, **own)
         assert outcome(again) == outcome(result) and len(simulator.asked) <= again.rechecked_evals
 

@@ -5,7 +5,7 @@ import pytest
 from posed import bowl, copied
 from pytest import approx
 
-from crblea import Level, Problem, benchmark, minimize
+from crblea import Level, Optimizer, Problem, benchmark, minimize
 from crblea.search import watch
 from crblea.search.starts.sampled import Corner
 from crblea.solvers import Frugal
@@ -15,6 +15,29 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def well(y, centre, width):
     return -np.exp(-(((y - centre) / width) ** 2).sum())
+
+
+def test_a_run_stops_soon_once_independent_searches_agree():
+    problem = Problem(Level(lambda xu, xl: ((xl - 0.4) ** 2).sum(), [(0, 1)] * 2), np.copy)
+    results = [minimize(problem, seed=seed) for seed in range(5)]
+    assert all(each.confirmed for each in results)
+    assert np.median([each.searches for each in results]) <= 7
+
+
+def test_a_batch_takes_far_fewer_rounds():
+    def rounds(batch, seed):
+        optimizer, count = (
+            Optimizer(Level(lambda xu, xl: np.cos(9 * xl).sum(), [(0, 1)] * 5), batch=batch, seed=seed),
+            0,
+        )
+        while len(choices := optimizer.ask()):
+            count += 1
+            for xu in choices:
+                optimizer.tell(xu, xu * (1 + xu) / 2)
+        assert abs(optimizer.result().F + 5) < 1e-3
+        return count
+
+    assert 3 * sum(rounds(16, seed) for seed in range(3)) < sum(rounds(1, seed) for seed in range(3))
 
 
 def test_one_optimum_is_confirmed_sooner_than_many():

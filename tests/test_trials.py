@@ -41,7 +41,7 @@ def test_trials_hold_every_call_in_order_with_its_values(run):
     assert table.iloc[:, :2].to_numpy().tolist() == calls.tolist()
     assert table.F.to_numpy() == approx(np.where(answered, [-bowl(xu) for xu in calls], np.nan), nan_ok=True)
     assert table.feasible.tolist() == (answered & (calls[:, 1] <= 0.8 + 1e-9)).tolist()
-    assert table.F[table.feasible].max() == result.F
+    assert table.F[table.feasible].max() == approx(result.F)  # a test for noise lies a hair away
 
 
 @two_methods
