@@ -71,7 +71,7 @@ class Optimizer:
         self._state: dict[int, Array] | Result | BaseException | None = None  # None while the search works
 
     def ask(self) -> Array:
-        """The choices that lack a reply, a row each, until they are told. None is left at the end.
+        """The choices that lack a reply, a row each, until they are told. At the end it has no rows.
 
         Raises:
             EvaluationError: If one of the leader's functions has raised. The checkpoint keeps all replies.
@@ -124,7 +124,7 @@ class Optimizer:
             raise state
         if isinstance(state, Result):
             return {}
-        planned = {xu.tobytes() for xu in state.values()}
+        planned = {xu.tobytes() for xu in state.values()} | self._run.evaluator.replies.trials.keys()
         earlier = [xu for at, xu in self._log.open_choices.items() if at not in planned] if self._log else []
         return dict(enumerate(earlier, -len(earlier))) | state
 

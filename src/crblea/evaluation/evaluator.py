@@ -139,9 +139,8 @@ class Evaluator(Dispatcher):
     def note_answers(self, xu: Array, xl: Array, F: Array, violation: Array) -> None:
         """Add a solver's own answers to the trials. Those of `respond` are there already."""
         if not self.has_respond:
-            self.replies.valued(
-                *self.to_user(xu, xl), F * self.scales["upper"].unit, violation == 0, own=True
-            )
+            F = F * self.scales["upper"].unit
+            self.replies.valued(*self.to_user(xu, xl), F, violation == 0, own=True)
 
     def stated(self, xu: Array, xl: Array) -> Values:
         """`lower` for a declared follower. Reading its coefficients is no evaluation."""
@@ -185,7 +184,7 @@ class Evaluator(Dispatcher):
         """The replies in the user's units, with None for no answer."""
         xu = self.upper_box.to_user(points)
         wanted = list(range(len(xu))) if self.repeats else self.replies.unknown(xu)
-        if self._checkpoint and wanted:
+        if self._checkpoint and self.affordable_solves(len(wanted))[0]:
             self._take_passed_over(self._checkpoint, xu[wanted])
         count, reason = self.affordable_solves(len(wanted))
         fresh = {}

@@ -140,17 +140,15 @@ class _Descent:
         width = (here.x + self.radius).clip(max=1) - low
 
         scales = self.oracle.archive.scales[self.limiting]
-        spare = (
-            (1 - _KEPT) * (here.answer.x - self.oracle.follower.box.idle)[self.limiting].clip(min=0) / scales
-        )
+        amounts = (here.answer.x - self.oracle.follower.box.idle)[self.limiting].clip(min=0)
+        spare = (1 - _KEPT) * amounts / scales
 
         def values(shares: Array) -> Search[Values]:
             rises = model((xu := low + shares * width) - here.x)
             F, violation, constraints = yield Request("predicted", xu, here.answer.x + rises)
             lacking = -rises[:, self.limiting] / scales - spare
-            return Values(
-                F, violation + (lacking - ROUNDING).clip(min=0).sum(axis=1), np.c_[constraints, lacking]
-            )
+            violation = violation + (lacking - ROUNDING).clip(min=0).sum(axis=1)
+            return Values(F, violation, np.c_[constraints, lacking])
 
         scale = np.outer(width[self.free], width[self.free])
         start = here.upper._replace(
