@@ -17,13 +17,6 @@ def well(y, centre, width):
     return -np.exp(-(((y - centre) / width) ** 2).sum())
 
 
-def test_a_run_stops_soon_once_independent_searches_agree():
-    problem = Problem(Level(lambda xu, xl: ((xl - 0.4) ** 2).sum(), [(0, 1)] * 2), np.copy)
-    results = [minimize(problem, seed=seed) for seed in range(5)]
-    assert all(each.confirmed for each in results)
-    assert np.median([each.searches for each in results]) <= 7
-
-
 def test_a_batch_takes_far_fewer_rounds():
     def rounds(batch, seed):
         optimizer, count = (

@@ -10,7 +10,7 @@ from crblea.search.region import Region
 from crblea.search.starts.start import Start
 
 _INFEASIBLE, _FLAT = 6, 3  # times the patience while no choice is feasible, and while F has not varied
-_AGREED = 1 / 4  # times the patience once most independent searches have reached the incumbent
+_UNANIMOUS = 2 / 3  # times the patience while every search has reached the same value
 _LEAST_TELLING = 0.25  # of a turn, however few of its visits were feasible
 _TURN_COST = 12  # evaluations of a usual search, over the square of the number of variables
 _SMALL = 12  # variables, below which a search gets no cheaper
@@ -94,13 +94,9 @@ class Stopping:
         """What the search can say for the incumbent. The final check of its follower may still object."""
         if self._exhausted:
             return True
-        needed = max(min(_WITNESSES, self._searches), 2, _LEAST_SHARE * self._searches)
+        searches = sum(end.independent for end in self._optima.arrivals)
+        needed = max(min(_WITNESSES, searches), 2, _LEAST_SHARE * searches)
         return self._witnesses >= needed and self._varies and len(self._oracle.free) > 0
-
-    @property
-    def _searches(self) -> int:
-        """From independent starts."""
-        return sum(end.independent for end in self._optima.arrivals)
 
     @property
     def _witnesses(self) -> int:
@@ -123,7 +119,7 @@ class Stopping:
             return _INFEASIBLE if here.violation else _FLAT
         if self._oracle.has_integers:  # any point of a lattice may be a local optimum
             return 2
-        if self._witnesses >= max(_WITNESSES, self._searches / 2):
-            return _AGREED
         rarity = len(optima.arrivals) / max(len(optima.reaching(here)), 1)
+        if rarity == 1 and self._witnesses >= _WITNESSES:
+            return _UNANIMOUS
         return float(np.clip(min((1 + optima.values) / 2, 2 * rarity), 1, 2 + len(here.x)))
