@@ -173,7 +173,7 @@ def diagonal():
     return Need(problem, -1, 1e-3, {"max_solves": 200})
 
 
-def last_reply():
+def edge():
     """Replies end at 0.03 in the first variable, and the best of them come just before."""
 
     def reply(x):
@@ -279,7 +279,7 @@ NEEDS = {
     "Hop": hop,
     "Corner": corner,
     "Diagonal": diagonal,
-    "LastReply": last_reply,
+    "Edge": edge,
     "Kick": kick,
     "Annealing": annealing,
     "Blocks": blocks,

@@ -75,6 +75,18 @@ def test_a_linear_follower_stays_exact(most, dearest):
     assert (result.F, *result.xl) == approx((84, 12, 18), rel=1e-4) and result.follower_kind == "linear"
 
 
+def test_the_last_price_that_sells_is_found_from_the_flat_land_above_it():
+    leader = Level(lambda xu, xl: (xu[0] - 2) * xl[0], [(0, None)], maximize=True)
+    mill = Level(
+        lambda xu, xl: xu[0] * xl[0] + 9 * xl[1],
+        [(0, None)] * 2,
+        constraints=lambda xu, xl: [30 - xl.sum(), xl[0] - 12],
+    )
+    assert [minimize(Problem(leader, mill), seed=seed).F for seed in range(100, 108)] == approx(
+        [84] * 8, rel=1e-4
+    )
+
+
 def test_an_objective_that_falls_without_end_is_warned_of():
     with pytest.warns(
         RuntimeWarning, match="upper level: variable 'dose' has no bound or a vast one, and went"

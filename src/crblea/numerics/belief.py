@@ -17,6 +17,7 @@ _MOST_CUTS = 200  # that are kept, those nearest to the mean; the rest are impli
 _MOST_SHRINKAGE = 0.99  # of the variance by one cut in one sweep, so that a contradiction stays finite
 _MOST_SLACK = 1e-3  # to which a contradiction may raise the slack
 _SURPRISE = 4  # standard deviations by which the mean may break a cut
+_DIVERGED = 1e30  # standard deviations: cuts that contradict each other would drive the mean to overflow
 
 
 class Belief:
@@ -50,8 +51,10 @@ class Belief:
         for sweep in range(1, 1 + _MOST_SWEEPS):
             self._sites += _DAMPING * (self._matched_sites() - self._sites)
             self._combine(deviations)
-            if sweep >= _SWEEPS and self._room().min() > 0:
+            if (room := self._room().min(initial=1)) > 0 and sweep >= _SWEEPS:
                 return
+            if room < -_DIVERGED:
+                break
         if self.contradicted and self._slack < _MOST_SLACK:
             self._slack *= 10
             self.observe(rows[:0], limits[:0], deviations)

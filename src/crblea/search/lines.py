@@ -1,5 +1,7 @@
 """Searches along one line of the box, which lead to good starts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from crblea.followers.position import Position
@@ -18,10 +20,12 @@ def best_on_diagonal(oracle: Oracle, near: Position) -> Search[Position]:
     return min((yield from together(map(oracle.visit, choices))), key=lambda each: each.standing)
 
 
-def toward_last_reply(oracle: Oracle, inside: Array, outside: Array) -> Search[list[Position]]:
-    """The visits of a bisection for the point at which replies end. One visit, if `outside` has a reply."""
-    seen = [(yield from oracle.visit(outside))]
-    for _ in range(0 if seen[0].answered else _HALVINGS):
+def toward_edge(
+    oracle: Oracle, inside: Array, outside: Array, within: Callable[[Position], bool]
+) -> Search[list[Position]]:
+    """The visits of a bisection for the edge of a region. One visit, if `outside` lies `within` it too."""
+    seen = [(yield from oracle.visit(outside := outside.clip(0, 1)))]
+    for _ in range(0 if within(seen[0]) else _HALVINGS):
         seen.append(here := (yield from oracle.visit((inside + outside) / 2)))
-        inside, outside = (here.x, outside) if here.answered else (inside, here.x)
+        inside, outside = (here.x, outside) if within(here) else (inside, here.x)
     return seen

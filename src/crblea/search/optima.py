@@ -15,6 +15,7 @@ _FINEST = 1e-7  # of the unit: what two descents to one optimum may differ by
 _ERRORS = 4  # times the error of the user's solver
 _CLOSE = 0.02  # of F's spread
 _ATTRACTION = 0.05  # a search this close to a better optimum is taken to lead there
+_LEVEL, _PLATEAU = 1e-12, 2  # a difference in F that is only rounding, and the ends that show flat land
 _MOST_OTHERS = 10
 _AIMED = 0.01, 0.03  # the same for where a short and a long step of a descent on derivatives aim
 
@@ -49,6 +50,13 @@ class Optima(list[End]):
         feasible = [end for end in self.arrivals if not end.position.violation]
         resolution = self.resolution(best)
         return [end for end in feasible if end.holds(best.x) or abs(end.position.F - best.F) <= resolution]
+
+    def level_with(self, best: Position, here: Position) -> bool:
+        return not here.violation and abs(here.F - best.F) <= _LEVEL
+
+    def on_plateau(self, best: Position) -> bool:
+        """Whether searches have ended at the very same value in several places."""
+        return sum(self.level_with(best, end.position) for end in self) >= _PLATEAU
 
     def others(self, best: Position) -> list[Position]:
         """The best few feasible ends elsewhere, with no better visit close by, and some worse one."""

@@ -7,7 +7,7 @@ from crblea.followers.position import Position
 from crblea.numerics import Array, guesses
 from crblea.numerics.funnel import FEWEST, bottoms
 from crblea.numerics.searches import Search, together
-from crblea.search.lines import best_on_diagonal, toward_last_reply
+from crblea.search.lines import best_on_diagonal, toward_edge
 from crblea.search.local import NARROW, WIDE, Proposal
 from crblea.search.starts.start import Start
 
@@ -87,22 +87,31 @@ class Diagonal(_Remote):
         return Proposal((yield from best_on_diagonal(self.oracle, self.incumbent.position)))
 
 
-class LastReply(Start):
-    """Along one variable to where replies end. Those ends are the box of the follower's own constraints."""
+class Edge(Start):
+    """Along one variable to where replies end, or to where the flat land around the best does.
+
+    Optima lie there as they do in the corners of the box: the highest price that still sells is one.
+    """
 
     _tried: frozenset[tuple[bytes, int, int]] = frozenset()
 
     def applies(self) -> bool:
         here = self.incumbent.position
-        return self.archive.scarce and here.answered and bool(self._lines(here.x))
+        bounded = self.archive.scarce or self.optima.on_plateau(here)
+        return bounded and here.answered and bool(self._lines(here.x))
 
     def propose(self) -> Search[Proposal | None]:
-        x, seen = self.incumbent.position.x, list[Position]()
-        while len(seen) < self.turn and (lines := self._lines(x)):
+        best, seen = self.incumbent.position, list[Position]()
+        flat = self.optima.on_plateau(best)
+
+        def within(here: Position) -> bool:
+            return self.optima.level_with(best, here) if flat else here.answered
+
+        while len(seen) < self.turn and (lines := self._lines(best.x)):
             _, axis, sign = line = lines[self.rng.integers(len(lines))]
             self._tried |= {line}
             way = 2 * sign * self.archive.reach * (np.arange(self.m) == axis)
-            seen += yield from toward_last_reply(self.oracle, x, x + way)
+            seen += yield from toward_edge(self.oracle, best.x, best.x + way, within)
         return self.promising(seen)
 
     def _lines(self, x: Array) -> list[tuple[bytes, int, int]]:
