@@ -62,6 +62,7 @@ class Ledger:
     def due(self, granted: Mapping[Payer, float], most: int, least: int = 0) -> list[Payer]:
         """Those that have spent least for a gain. Each is `granted` some to begin with, so none is shut out.
 
+        It returns at `most` so many, and beyond the `least` only those whose price is close to the lowest.
         A turn costs at least what one does on average, or one that gives up at once would get them all.
         """
         accounts = self._accounts.values()
@@ -73,9 +74,8 @@ class Ledger:
 
         prices = {payer: price(payer) for payer in granted}
         cheapest = sorted(prices, key=prices.__getitem__)[:most]
-        return cheapest[:least] + [
-            each for each in cheapest[least:] if prices[each] <= _DEARER * prices[cheapest[0]]
-        ]
+        close = sum(prices[each] <= _DEARER * prices[cheapest[0]] for each in cheapest)
+        return cheapest[: max(close, least)]
 
     def earns(self, payer: object) -> bool:
         """Whether its gains a call are not far behind the best account's."""

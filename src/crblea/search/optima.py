@@ -64,10 +64,12 @@ class Optima(list[End]):
         F = np.array([np.inf if each.violation else each.F for each in archive.positions])
 
         def near(xu: Array, x: Array) -> Array:
-            moves = abs(xu - x) / np.where(steps, steps, _ATTRACTION)
-            return (moves[..., steps > 0].sum(axis=-1) < 1.5) & (moves[..., steps == 0] < 1).all(axis=-1)
+            """At most one whole step away, and close in all continuous variables."""
+            whole, gaps = steps > 0, abs(xu - x)
+            adjacent = (gaps[..., whole] / steps[whole]).round().sum(axis=-1) <= 1
+            return adjacent & (gaps[..., ~whole] < _ATTRACTION).all(axis=-1)
 
-        found, worst = list[Position](), F[np.inf > F].max(initial=-np.inf)
+        found, worst = list[Position](), F[np.isfinite(F)].max(initial=-np.inf)
         for here in (end.position for end in self if end.standing < (0, worst)):
             lowest = F[near(archive.xu, here.x)].min(initial=np.inf) if len(F) else np.inf
             beaten = lowest < here.F - self.resolution(here) and not self._oracle.structure.noisy

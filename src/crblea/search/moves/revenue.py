@@ -45,9 +45,8 @@ class Revenue(Move):
         widest = min(_WIDTH_A_RADIUS * radius, _WIDEST)
         steps = round(_STEPS_A_DECADE * np.log10(widest / _NARROWEST))
         if widest == _WIDEST:  # so wide a mean would forget the start, and does best from even prices
-            steps *= (
-                self._slowness if self.oracle.run.visits_left > _AMPLE * 2 * steps * self._slowness else 1
-            )
+            if self.oracle.run.visits_left > _AMPLE * 2 * steps * self._slowness:  # a step is two visits
+                steps *= self._slowness
             self._slowness = min(2 * self._slowness, _SLOWEST)
             first = yield from best_on_diagonal(self.oracle, best)
             best = min(best, first, key=lambda each: each.standing)
