@@ -48,9 +48,17 @@ def test_a_move_waits_while_it_spends_for_nothing_and_cheap_calls_do_not_count()
     spend(ledger, "good", 20)
     ledger.credit("good")
     spend(ledger, "idle", 5000, "predicted")
-    assert ledger.earns("idle")
+    assert ledger.earns("idle", ["good", "idle"])
     spend(ledger, "idle", 500)
-    assert ledger.earns("good") and not ledger.earns("idle")
+    assert ledger.earns("good", ["good", "idle"]) and not ledger.earns("idle", ["good", "idle"])
+
+
+def test_a_move_does_not_wait_for_one_that_cannot_take_the_calls():
+    ledger = opened()
+    spend(ledger, "withdrawn", 20)
+    ledger.credit("withdrawn")
+    spend(ledger, "slow", 500)
+    assert ledger.earns("slow", ["slow", "untried"]) and not ledger.earns("slow", ["slow", "withdrawn"])
 
 
 def test_a_start_that_computes_for_long_gives_way():

@@ -1,7 +1,7 @@
 """What each move or kind of start has spent and gained on this run, and so which gets the next calls."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -77,8 +77,8 @@ class Ledger:
         close = sum(prices[each] <= _DEARER * prices[cheapest[0]] for each in cheapest)
         return cheapest[: max(close, least)]
 
-    def earns(self, payer: object) -> bool:
-        """Whether its gains a call are not far behind the best account's."""
-        account = self._accounts[payer]
-        best = max((each.gains / (1 + each.spent) for each in self._accounts.values()), default=0)
+    def earns(self, payer: object, rivals: Iterable[object]) -> bool:
+        """Whether its gains a call are not far behind those of the best that could have the calls instead."""
+        account, others = self._accounts[payer], map(self._accounts.__getitem__, rivals)
+        best = max((each.gains / (1 + each.spent) for each in others), default=0)
         return _LAG * (1 + account.gains) >= best * account.spent

@@ -74,7 +74,8 @@ class LocalSearch:
             return End(end.position, "converged")  # there is no room to move in
         for move in (each for each in self.moves if each.dear == dear):
             leading = not beats(self.incumbent.position, end.position, 0)
-            if move.applies(end) and (leading or self.ledger.earns(move)):
+            rivals = (each for each in self.moves if each.applies(end))
+            if move.applies(end) and (leading or self.ledger.earns(move, rivals)):
                 watch.trail.clear()
                 before, end = end, (yield from self.ledger.charged(move, move.improve(end, radius, watch)))
                 self.incumbent.show(end.position)
