@@ -83,6 +83,14 @@ def test_differences_match_calculus_inside_and_in_a_corner(point):
     assert_allclose(hessians[0], hessian, rtol=1e-3)
 
 
+@pytest.mark.parametrize(("least", "walled"), [(0.9, True), (0.595, False)])
+def test_a_search_stops_soon_at_the_edge_of_failures_unless_its_minimum_lies_before_it(least, walled):
+    task = Task(lambda y: np.cosh(3 * (y - least)).sum() if y.sum() < 1.2 else None, [(0, 1)] * 2)
+    found = task.run(sqp(task.landscape, task.at(0.1, 0.1), FINE))
+    assert (found.walled, found.stuck) == (walled, walled) and task.evaluator.counts["lower"] < 45
+    assert_allclose(found.x, min(least, 0.6), atol=2e-3 if walled else 1e-6)
+
+
 def test_a_difference_turns_away_from_a_failure():
     task = Task(lambda y: 3 * y[0] if y[0] <= 0.5 else None, [(0, 1)])
     assert_allclose(task.run(task.landscape.slopes(task.at(0.5)))[0], [[3]], rtol=1e-6)

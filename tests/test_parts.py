@@ -199,6 +199,17 @@ def kick():
     return Need(replied(F, 8), -0.2, 1e-3, {"x0": [0.1] * 8, "max_solves": 400}, ("Blocks",))
 
 
+def drop():
+    """The follower takes the cheaper of two roads. With the first closed, it pays to widen the second."""
+
+    def F(y):
+        first, second = 5 * bowl(y[:1], 0.6) + y[1] / 10, bowl(y[1:2], 0.8) + 5 * y[0] - 0.1
+        return min(first, second) + y[2:].sum() / 10
+
+    rivals = "Annealing", "Kick", "Corner", "Unexplored"
+    return Need(replied(F, 6), -0.1, 1e-3, {"x0": [0.6, 0, 0, 0, 0, 0], "max_solves": 150}, rivals)
+
+
 def funnel():
     def F(y):
         z = 10 * TURN @ (y - 0.4)
@@ -281,6 +292,7 @@ NEEDS = {
     "Diagonal": diagonal,
     "Edge": edge,
     "Kick": kick,
+    "Drop": drop,
     "Annealing": annealing,
     "Blocks": blocks,
     "Crossover": crossover,

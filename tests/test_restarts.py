@@ -6,9 +6,15 @@ from posed import bowl, copied
 from pytest import approx
 
 from crblea import Level, Optimizer, Problem, benchmark, minimize
+from crblea.evaluation.workers import Workers
+from crblea.numerics.searches import Request, asked, together
+from crblea.optimize import new_run
+from crblea.options import Options
 from crblea.search import watch
+from crblea.search.lines import falls
 from crblea.search.starts.sampled import Corner
 from crblea.solvers import Frugal
+from crblea.solvers.frugal import _opened
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,20 +23,81 @@ def well(y, centre, width):
     return -np.exp(-(((y - centre) / width) ** 2).sum())
 
 
-def test_a_batch_takes_far_fewer_rounds():
-    def rounds(batch, seed):
-        optimizer, count = (
-            Optimizer(Level(lambda xu, xl: np.cos(9 * xl).sum(), [(0, 1)] * 5), batch=batch, seed=seed),
-            0,
-        )
-        while len(choices := optimizer.ask()):
-            count += 1
-            for xu in choices:
-                optimizer.tell(xu, xu * (1 + xu) / 2)
-        assert abs(optimizer.result().F + 5) < 1e-3
-        return count
+def oracle_of(problem, batch):
+    run = new_run(problem, Options(batch=batch).checked(problem).loaded(problem), Workers(problem), None)
+    run.evaluator.respond(np.zeros((1, problem.m)))
+    return run.evaluator.drive(_opened(run))[0]
 
-    assert 3 * sum(rounds(16, seed) for seed in range(3)) < sum(rounds(1, seed) for seed in range(3))
+
+def rounds(leader, respond, batch, seed):
+    optimizer, count = Optimizer(leader, batch=batch, seed=seed), 0
+    while len(choices := optimizer.ask()):
+        count += 1
+        for xu in choices:
+            optimizer.tell(xu, respond(xu))
+    return count, optimizer.result().F
+
+
+WORTH = np.random.default_rng(0).uniform(0.2, 0.9, (3, 4))
+KINDS = {
+    "ripples": (lambda _, xl: np.cos(9 * xl).sum(), 5, lambda xu: xu * (1 + xu) / 2),
+    "smooth": (lambda _, xl: bowl(xl), 10, lambda xu: np.sin(xu + np.roll(xu, 1) / 2)),
+    "kinks": (lambda _, xl: xl @ [9, 5, 3, 2, 1], 5, lambda xu: abs(xu - np.roll(xu, 1) / 2 - 0.2)),
+    "options": (
+        lambda xu, xl: -np.tile(xu, 3) @ xl,
+        4,
+        lambda xu: np.eye(5)[np.c_[WORTH - xu, np.zeros(3)].argmax(axis=1), :4].ravel(),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_batch_takes_far_fewer_rounds_to_the_same_value(kind):
+    F, m, respond = KINDS[kind]
+    alone, batched = (
+        np.array([rounds(Level(F, [(0, 1)] * m), respond, batch, seed) for seed in range(3)])
+        for batch in (1, 16)
+    )
+    assert (3 if kind in ("ripples", "smooth") else 2) * batched[:, 0].sum() < alone[:, 0].sum()
+    assert batched[:, 1].min() < alone[:, 1].min() + 0.02
+
+
+@pytest.mark.parametrize(("sizes", "first"), [([3, 1, 2], 4), ([1, 2], 3), ([9, 1], 10), ([4, 4], 8)])
+def test_calls_that_would_overflow_a_batch_wait_for_the_next(sizes, first):
+    searches = [asked(Request("respond", np.zeros((size, 1)), np.zeros((size, 1)))) for size in sizes]
+    assert len(next(together(searches, batch=4)).points) == first
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_smooth_problem_ends_once_its_searches_agree_and_patience_asks_for_more(seed):
+    problem = Problem(Level(lambda _, xl: bowl(xl), [(0, 1)] * 8), lambda xu: np.sin(xu))
+    usual, patient = (minimize(problem, seed=seed, solver=Frugal(patience=each)) for each in (4, 12))
+    assert usual.F < 1e-6 and usual.confirmed and usual.lower_solves < 200
+    assert patient.searches > 2 * usual.searches
+
+
+@pytest.mark.parametrize(("height", "falling"), [(0, True), (1, False)])
+@pytest.mark.parametrize("batch", [1, 4])
+def test_the_hill_valley_test_sees_a_hill_between_two_choices(height, falling, batch):
+    problem = Problem(Level(lambda _, xl: xl[0] - height * well(xl, 0.5, 0.1), [(0, 1)]), np.copy)
+    oracle = oracle_of(problem, batch)
+    top, foot = (oracle.run.evaluator.drive(oracle.visit(np.array([x]))) for x in (0.9, 0.1))
+    assert oracle.run.evaluator.drive(falls(oracle, top, foot)) is falling
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_too_small_for_all_slopes_is_spent_on_steps_too(seed):
+    """The leader's own term shows the way, though 30 calls cannot measure 40 slopes of the reply."""
+    leader = Level(lambda xu, xl: bowl(xu, 0.1) + bowl(xl, 0.1) / 10, [(0, 1)] * 40)
+    result = minimize(Problem(leader, np.sin), seed=seed, max_solves=30)
+    assert result.F < 0.05 * result.history[0].F
+
+
+def test_cutting_planes_that_leave_no_room_end_the_run_soon():
+    problem = benchmark("smuggler")
+    results = [minimize(problem.blind(), seed=seed) for seed in range(100, 105)]
+    assert [each.F for each in results] == approx([problem.optimum.F] * 5)
+    assert min(each.lower_solves for each in results) < 100
 
 
 def test_one_optimum_is_confirmed_sooner_than_many():

@@ -112,7 +112,7 @@ def _polished(follower: Follower, xu: Array, minimum: Minimum) -> Search[Minimum
 def _finished(follower: Follower, xu: Array, minimum: Minimum, thorough: bool) -> Search[Minimum]:
     """Polish a minimum. In an audit, and at the first look, find out whether SQP suits the follower."""
     minimum = yield from _polished(follower, xu, minimum)
-    if follower.method.differentiable and (thorough or not follower.most_minima):
+    if follower.method.differentiable and (thorough or not (follower.most_minima or minimum.walled)):
         return (yield from diagnosed(follower, xu, minimum))
     return minimum
 

@@ -90,13 +90,11 @@ def solve_exactly(program: Program, **options: Any) -> Solution | None:
     return found._replace(x=(rest.x if rest else x).clip(program.low, program.high) + 0.0)
 
 
-def branch(program: Program, cutoff: float, nodes: int) -> tuple[list[Array], float]:
-    """The points found below the cutoff, best first, and a bound below which there is none."""
+def branch(program: Program, cutoff: float, nodes: int, gap: float = 0.0) -> tuple[list[Array], float]:
+    """The points found below the cutoff, best first, and a bound below which there is none but for `gap`."""
     whole = np.any(program.whole)
-    options = (
-        _SEARCH | {"objective_bound": cutoff, "mip_max_nodes": nodes} | (_LEAN if cutoff < np.inf else {})
-    )
-    highs = _run(program, options if whole else TIGHT)
+    options = _SEARCH | {"objective_bound": cutoff, "mip_max_nodes": nodes, "mip_rel_gap": gap}
+    highs = _run(program, options | (_LEAN if cutoff < np.inf else {}) if whole else TIGHT)
     info, status = highs.getInfo(), highs.getModelStatus()
     found = [highs.getSolution()] if info.primal_solution_status == _FEASIBLE else []
     points = [np.array(each.col_value) for each in found + highs.getSavedMipSolutions()[-2::-1]]

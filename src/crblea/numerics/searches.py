@@ -4,6 +4,7 @@ A search yields the points that it wants evaluated, is sent their values, and re
 """
 
 from collections.abc import Generator, Iterable
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -47,8 +48,8 @@ def asked(request: Request) -> Search[Any]:
     return (yield request)
 
 
-def together(searches: Iterable[Search[T]]) -> Search[list[T]]:
-    """One search that makes the requests of many in common batches."""
+def together(searches: Iterable[Search[T]], batch: int = 1) -> Search[list[T]]:
+    """One search that makes the requests of many at once. Those that would overflow a full `batch` wait."""
     searches = list(searches)
     found: dict[int, T] = {}
     waiting: dict[int, Request] = {}
@@ -68,12 +69,20 @@ def together(searches: Iterable[Search[T]]) -> Search[list[T]]:
             (each.function for each in waiting.values()), key=lambda name: (name == "respond", name)
         )
         served = {index: request for index, request in waiting.items() if request.function == function}
+        if function == "respond":
+            served = _in_full_batches(served, batch)
         _, parameters, points = zip(*served.values(), strict=True)
         values = yield Request(function, np.concatenate(parameters), np.concatenate(points))
         start = 0
         for index, request in served.items():
             resume(index, _rows(values, slice(start, start := start + len(request.points))))
     return [found[index] for index in range(len(searches))]
+
+
+def _in_full_batches(requests: dict[int, Request], batch: int) -> dict[int, Request]:
+    ends = np.cumsum([len(each.points) for each in requests.values()])
+    count = np.count_nonzero(ends <= ends[-1] - ends[-1] % batch)
+    return dict(islice(requests.items(), int(count) or None))
 
 
 def _rows(values: Values | Array, rows: slice) -> Values | Array:

@@ -24,12 +24,14 @@ _LEAST_CURVATURE, _LEAST_PENALTY = 1e-4, 1e-3  # relative to the gradient, for l
 _ELASTIC_COST = 1e3  # of loosening constraints that contradict each other, relative to the objective
 _ARMIJO = 1e-2  # the share of its predicted reduction that a step must achieve
 _FLAT = 3e-9  # the slope along which a linear follower is indifferent
+_WALL = 1e-3  # how near a search goes to where its function fails; it cannot follow that edge anyway
 _SAME = 0.01  # the distance at which a search is taken to end in a known minimum
 
 
 class Minimum(NamedTuple):
     """Where a local search ended; `stuck` if differences failed it before it converged.
 
+    It is `walled` if it is stuck just before where its function fails.
     `value` is the objective as it would be exactly on the active constraints, so that minima compare fairly.
     """
 
@@ -37,6 +39,7 @@ class Minimum(NamedTuple):
     value: float
     hessian: Array | None = None
     stuck: bool = False
+    walled: bool = False
 
     @property
     def x(self) -> Array:
@@ -80,7 +83,15 @@ def sqp(
         if not point.violation and (flat or negligible or length < abs(widths[0]) / 30):
             return _minimum(point, multipliers, curvature.hessian)
 
-        better = yield from _line_search(landscape, model, point, step, penalty, predicted)
+        trial = yield from landscape.at(landscape.moved(point.x, step))
+        # With one variable, the edge itself is the minimum, and the line search creeps up to it.
+        if trial.failed and curvature.scaled and not point.violation and length > _WALL and len(free) > 1:
+            if (better := (yield from _before_wall(landscape, point, step))) is point:
+                return Minimum(point, point.objective, curvature.hessian, stuck=True, walled=True)
+            if better is not None:
+                point = better
+                continue
+        better = yield from _line_search(landscape, model, point, trial, step, penalty, predicted)
         if better is None:
             stuck = (
                 length > max(precision, 1e3 * abs(widths[0]))
@@ -129,7 +140,7 @@ class _Curvature:
     """The Hessian of the Lagrangian, inherited or guessed at first, and then learnt from each step."""
 
     def __init__(self, hessian: Array | None) -> None:
-        self.inherited = self._scaled = hessian is not None
+        self.inherited = self.scaled = hessian is not None
         self.hessian = np.empty(0) if hessian is None else definite(hessian, _TINY)
         self.multipliers = np.empty(0)
         self._last: tuple[Array, Array] | None = None
@@ -143,15 +154,15 @@ class _Curvature:
         elif not self.inherited:
             self.hessian = np.eye(len(x)) * (slope or _NO_SLOPE) / _FIRST_STEP
         self._last = x, slopes
-        bias = widths * self.hessian.diagonal() / 2 * self._scaled
+        bias = widths * self.hessian.diagonal() / 2 * self.scaled
         return Quadratic(slopes[0] - bias, definite(self.hessian, _LEAST_CURVATURE * slope + _TINY / 100))
 
     def _learn(self, step: Array, change: Array) -> None:
         if not self.inherited and step @ change > 0 and step @ self.hessian @ step > 0:
             # BFGS is slow to unlearn a curvature that is too high, as after a start on a wall.
             ratio = (step @ change) / (step @ self.hessian @ step)
-            self.hessian = self.hessian * (np.clip(2 * ratio, 0.01, 1) if self._scaled else ratio)
-            self._scaled = True
+            self.hessian = self.hessian * (np.clip(2 * ratio, 0.01, 1) if self.scaled else ratio)
+            self.scaled = True
         self.hessian = updated(self.hessian, step, change)
 
 
@@ -181,14 +192,23 @@ class _Model:
 
 
 def _line_search(
-    landscape: Landscape, model: _Model, point: Point, step: Array, penalty: float, predicted: float
+    landscape: Landscape,
+    model: _Model,
+    point: Point,
+    trial: Point,
+    step: Array,
+    penalty: float,
+    predicted: float,
 ) -> Search[Point | None]:
+    """Back from the `trial` at the end of the step, until enough of the predicted gain is made."""
+
     def gain(trial: Point) -> float:
         return point.objective - trial.objective + penalty * (point.excess - trial.excess)
 
     share = 1.0
     for _ in range(8):
-        trial = yield from landscape.at(landscape.moved(point.x, share * step))
+        if share < 1:
+            trial = yield from landscape.at(landscape.moved(point.x, share * step))
         if share == 1 and 0 < trial.violation < np.inf and (gain(trial) <= 0 or abs(step).max() < _SHORT):
             # A second-order correction: aim again, allowing for the constraints' curvature.
             corrected = model.step(trial.constraints - model.jacobian @ step).x
@@ -200,6 +220,23 @@ def _line_search(
             break
         share *= min(max(share * predicted / (2 * (share * predicted - gain(trial))), 0.1), 0.5)
     return None
+
+
+def _before_wall(landscape: Landscape, start: Point, step: Array) -> Search[Point | None]:
+    """Bisect a step that has failed. `start` if a short one fails too, and None if that is no better."""
+    inside, outside = (shortest := _WALL / abs(step).max()), 1.0
+    best = yield from landscape.at(landscape.moved(start.x, inside * step))
+    if best.standing >= start.standing:
+        return start if best.failed else None
+    while outside - inside > shortest:
+        trial = yield from landscape.at(landscape.moved(start.x, (share := (inside + outside) / 2) * step))
+        if trial.standing < best.standing:
+            best, inside = trial, share
+        elif trial.failed:
+            outside = share
+        else:
+            break
+    return best
 
 
 def _extended(landscape: Landscape, start: Point, best: Point) -> Search[Point]:

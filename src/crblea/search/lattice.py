@@ -6,7 +6,7 @@ import numpy as np
 
 from crblea.evaluation.units import Box
 from crblea.numerics import Array, work
-from crblea.numerics.highs import Program, solve
+from crblea.numerics.highs import Program, branch, solve
 from crblea.search.region import ROUNDING, Region
 
 Score = Callable[[Array], Array]
@@ -82,12 +82,11 @@ class Lattice:
     def _some(self, items: Array, most: int) -> Array:
         return items if len(items) <= most else self._rng.choice(items, most, replace=False)
 
-    def below(self, slopes: Array, limits: Array) -> Array:
-        """A point clearly below all of these planes, by branch and bound, as a stack of one or of none."""
+    def below(self, slopes: Array, limits: Array) -> tuple[Array, bool]:
+        """A stack of one point clearly below all of these planes, or of none; and whether none exists."""
         program = self._program(slopes, limits - _CLEARLY * abs(slopes * self.steps).max(axis=1))
-        if (found := solve(program, mip_max_nodes=_NODES, mip_rel_gap=np.inf)) is None:
-            return np.empty((0, len(self.steps)))
-        return (found.x[None].round() + 0.5) * self.steps
+        found, bound = branch(program, np.inf, _NODES, gap=np.inf)
+        return (np.reshape(found[:1], (-1, len(self.steps))).round() + 0.5) * self.steps, bound == np.inf
 
     def rounded_lowest(self, slopes: Array, offsets: Array) -> list[Array]:
         """An allowed point, if there is one, beside that at which an LP finds the highest plane lowest."""

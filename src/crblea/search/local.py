@@ -6,6 +6,7 @@ from crblea.followers.position import Position, beats
 from crblea.numerics.searches import Search
 from crblea.search.incumbent import Incumbent
 from crblea.search.ledger import Ledger
+from crblea.search.lines import falls
 from crblea.search.moves.bundle import Bundle
 from crblea.search.moves.cells import Cells
 from crblea.search.moves.compass import Compass
@@ -56,7 +57,9 @@ class LocalSearch:
         if (end := self.optima.attractor(start, start.z)) is None:
             watch = Watch(self.incumbent, self.optima)
             end = yield from self._chain(End(start, "stuck"), radius, watch, dear=False)
-        return end._replace(independent=independent)
+        return end._replace(
+            independent=independent, foot=(yield from self._foot(end)) if independent else None
+        )
 
     def again(self, end: End) -> Search[End]:
         """The same from an end whose follower has proved to be other than it seemed."""
@@ -66,6 +69,15 @@ class LocalSearch:
         """By the dear moves."""
         finished = yield from self._chain(end, NARROW, Watch(self.incumbent, self.optima), dear=True)
         return finished._replace(independent=end.independent)
+
+    def _foot(self, end: End) -> Search[Position | None]:
+        """A search that has stopped short of a best which others have reached may be in the same basin."""
+        here, best, optima = end.position, self.incumbent.position, self.optima
+        if here.violation or self.oracle.has_integers or self.oracle.structure.noisy:
+            return None
+        behind = beats(best, here, optima.resolution(best))
+        asked = behind and any(each.independent for each in optima.reaching(best))
+        return best if asked and (yield from falls(self.oracle, here, best)) else None
 
     def _chain(self, end: End, radius: float, watch: Watch, dear: bool) -> Search[End]:
         oracle, best = self.oracle, self.incumbent.position

@@ -1,7 +1,7 @@
 """The one loop: start, improve, verify, stop."""
 
 from crblea.followers.position import beats
-from crblea.numerics.searches import Search, together
+from crblea.numerics.searches import Search
 from crblea.search.ledger import Ledger
 from crblea.search.local import NARROW, WIDE, Proposal
 from crblea.search.moves.move import End
@@ -13,9 +13,7 @@ from crblea.search.verification import Verification
 _MOST_OBJECTIONS = 3  # a follower whose answer keeps being overturned would never let the run end
 
 
-def search(
-    starts: list[Start], verification: Verification, stopping: Stopping, ledger: Ledger
-) -> Search[str]:
+def search(verification: Verification, stopping: Stopping, ledger: Ledger) -> Search[str]:
     """From the incumbent, and then from the starts that have earned it. Returns the stop reason."""
     local, incumbent = verification.local, verification.incumbent
     oracle, run = verification.oracle, verification.run
@@ -36,15 +34,16 @@ def search(
             yield from improve_incumbent(NARROW, independent=False)
         if stopping.proved:
             return "converged"
-        if stopping.met:
+        if not stopping.wanted:
             confirmed = stopping.confirmed
             if (stands := (yield from verification.stands())) or verification.objections > _MOST_OBJECTIONS:
                 run.confirmed = confirmed and stands
                 return "converged"
             stopping.restart()
+            continue
 
-        due, before = next_turns(starts, stopping, ledger, oracle), incumbent.position
-        ends = yield from together(ledger.charged(each, explore(each)) for each in due)
+        due, before = next_turns(stopping, ledger, oracle), incumbent.position
+        ends = yield from oracle.sharing([ledger.charged(each, explore(each)) for each in due])
         yield from verification.verify([end for end in ends if end])
 
         if stopping.gained(due):

@@ -51,6 +51,10 @@ class Optima(list[End]):
         resolution = self.resolution(best)
         return [end for end in feasible if end.holds(best.x) or abs(end.position.F - best.F) <= resolution]
 
+    def above(self, best: Position) -> int:
+        """How many searches have stopped on a slope that leads down to the value of this position."""
+        return sum(not beats(best, end.foot, self.resolution(best)) for end in self.arrivals if end.foot)
+
     def level_with(self, best: Position, here: Position) -> bool:
         return not here.violation and abs(here.F - best.F) <= _LEVEL
 

@@ -11,7 +11,7 @@ from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.milp.relaxation import Relaxation
 from crblea.numerics import Array
-from crblea.numerics.searches import Search, at_once, together
+from crblea.numerics.searches import Search, T, at_once, together
 from crblea.population import Population
 from crblea.run import Run
 from crblea.search.archive import Archive
@@ -19,6 +19,7 @@ from crblea.search.region import Region
 from crblea.search.structure import Structure
 
 _COLD_GUESSES = 4  # at xl, where no visit predicts it
+_EXPLORING, _FEWEST = 1 / 3, 2  # of the visits that are left, and what may be had in any case
 _FEW = 12  # variables of both levels, up to which a descent can go through an LP's active sets
 
 
@@ -28,7 +29,6 @@ class Oracle:
     Attributes:
         leader: Every position that it makes is recorded.
         free: The indices of the leader's continuous variables.
-        width: How many visits one search may make at once, as its share of the batch.
         on_visit: Is told of each position that is recorded.
     """
 
@@ -38,12 +38,32 @@ class Oracle:
         self.structure = Structure(leader.box)
         self.free = np.flatnonzero(leader.box.steps == 0)
         self.has_integers = bool(leader.box.steps.any())
-        self.width = run.batch
+        self._searching = 0
         self.on_visit: Callable[[Position], None] = lambda _: None
 
     @property
     def region(self) -> Region:
         return self.structure.region
+
+    @property
+    def width(self) -> int:
+        """How many visits one search may make at once: its share of the batch, which grows as others end."""
+        return max(self.run.batch // max(self._searching, 1), 1)
+
+    def sharing(self, searches: list[Search[T]]) -> Search[list[T]]:
+        """Run them together, each with its `width`."""
+
+        def counted(search: Search[T]) -> Search[T]:
+            found = yield from search
+            self._searching -= 1
+            return found
+
+        self._searching = len(searches)
+        return together(map(counted, searches), self.run.batch)
+
+    def affordable(self, visits: int) -> int:
+        """So many visits to explore with, or fewer if they would leave too few to gain by what they show."""
+        return min(visits, max(int(_EXPLORING * self.run.visits_left), _FEWEST))
 
     @property
     def given(self) -> bool:

@@ -38,8 +38,8 @@ class Frugal(Solver):
     """Ours, and the default of `minimize`.
 
     Args:
-        patience: Scales how many restarts in a row may find nothing better. Raise it for a leader
-            with many local optima; 0 makes the search local.
+        patience: Scales how many searches must agree, and how many in a row may find nothing better.
+            Raise it for a leader with many local optima; 0 makes the search local.
         descent: Ablation; if False, CMA-ES takes the place of the descent on a local model.
         audits: Ablation; if False, an end becomes the incumbent with no search for a better follower.
         screening: Ablation; if False, samples of xu are not screened by F at the predicted xl.
@@ -73,12 +73,8 @@ class Frugal(Solver):
         run.other_optima = lambda: map(oracle.leader.solution, optima.others(incumbent.position))
         screening = Screening(oracle, ranker, self.screening)
         local = LocalSearch(moves(oracle, screening, self.descent), incumbent, optima, Ledger(run.evaluator))
-        verification, stopping = Verification(local, self.audits), Stopping(incumbent, optima, self.patience)
-        return (
-            yield from search(
-                starts(incumbent, optima, screening), verification, stopping, Ledger(run.evaluator)
-            )
-        )
+        stopping = Stopping(starts(incumbent, optima, screening), incumbent, optima, self.patience)
+        return (yield from search(Verification(local, self.audits), stopping, Ledger(run.evaluator)))
 
 
 def _opened(run: Run) -> Search[tuple[Oracle, Position]]:

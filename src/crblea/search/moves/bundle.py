@@ -4,7 +4,7 @@ Along a ridge of F, every smooth model points into one side or the other. A bund
 each side that it has met, and steps to the minimum of the highest.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,34 +44,37 @@ class Bundle(Move):
 
     def _descend(self, here: Position, watch: Watcher) -> Search[End]:
         size, radius = self.oracle.region.directions.shape[1], _FIRST_STEP
-        bundle, measured, unexplained = (yield from self._tangent(here, radius)), here, 0
+        bundle, measured, unexplained = (yield from self._tangent(here.x, radius)), here, 0
         while bundle and unexplained < _MOST_UNEXPLAINED:
             xu, promised = self._step(here, bundle, radius)
             if promised < _NEGLIGIBLE and measured is here:
                 return End(here, "stuck" if here.excess else "converged")
             if promised < _NEGLIGIBLE:  # F may have a side here that no plane has shown yet
-                bundle, measured = [*(yield from self._tangent(here, 0)), *bundle], here
+                bundle, measured = [*(yield from self._tangent(here.x, 0)), *bundle], here
                 continue
             if (length := abs(xu - here.x).max()) < _SHORTEST:
                 break
             if watch(here, here.z, promised * max(_ONWARD / length, 1)):
                 return End(here, "abandoned")
-            trial = yield from self.oracle.visit(xu)
+            early = [self._tangent(xu, length)] if self.oracle.width > size + 1 else []  # in the same batch
+            searches: list[Search[Any]] = [self.oracle.visit(xu), *early]
+            trial, *planes = yield from together(searches)
             if trial.upper.failed:
                 break
             ratio = (_merit(here) - _merit(trial)) / promised
-            if ratio < GOOD:
-                bundle = [*(yield from self._tangent(trial, length)), *bundle[: 3 * size + 3]]
+            if planes or ratio < GOOD:
+                new = planes[0] if planes else (yield from self._tangent(trial.x, length))
+                bundle = [*new, *bundle[: 3 * size + 3]]
             if ratio > FAIR:
                 here, radius = trial, radius * (_GROWTH if ratio > GOOD else 1)
             elif _height(here, bundle, xu) < _merit(here) - promised / 2:  # no plane explains the failure
                 radius, unexplained = radius / _GROWTH, unexplained + 1
         return End(here, "stuck")
 
-    def _tangent(self, at: Position, length: float) -> Search[list[_Tangent]]:
+    def _tangent(self, at: Array, length: float) -> Search[list[_Tangent]]:
         """The plane beside the end of a step of this length; none if the follower has no answer there."""
         region, aside = self.oracle.region, _ASIDE * max(length, 100 * _SHORTEST)
-        x = self._beside(at.x, aside)
+        x = self._beside(at, aside)
         choices = [x, *(x + _DIFFERENCE * aside * region.directions.T)]
         found = yield from together(map(self.oracle.visit, choices))
         if any(each.upper.failed for each in found):

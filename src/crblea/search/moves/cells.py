@@ -16,7 +16,7 @@ from crblea.followers.position import Position, beats
 from crblea.numerics import Array
 from crblea.numerics.landscape import Landscape
 from crblea.numerics.quadratic import Quadratic, definite
-from crblea.numerics.searches import Request, Search, Values
+from crblea.numerics.searches import Request, Search, Values, together
 from crblea.search.models.preferences import Preferences, TooManyOptions, Unexplained
 from crblea.search.moves.move import End, Move, Watcher, unwatched
 from crblea.search.oracle import Oracle
@@ -47,6 +47,7 @@ class Cells(Move):
     def __init__(self, oracle: Oracle) -> None:
         super().__init__(oracle)
         self._learnt: dict[bytes, Preferences | None] = {}  # for each choice of the leader's integers
+        self._nudged = False
         self._negligible = _COARSE
         self._clearance = 0.0  # from every edge, in the follower's cost
         self._pattern: Array | bool = True  # of F's Hessian
@@ -83,12 +84,22 @@ class Cells(Move):
         twins = np.flatnonzero((archive.difference(archive.xl, here.answer.x) < slopes) & same_integers)
         if len(twins) > 1 and (yield from self._are_twins(here, archive.positions[twins[-1]])):
             return True
+        if self._nudged and not (self._learnt or self._has_repeated()):
+            return False
+        self._nudged = True
         for nudge in _NUDGES[: None if self._learnt else 1]:  # an earlier search may have left it on an edge
             step = nudge * directions @ self.rng.normal(size=directions.shape[1])
             before, here = here, (yield from self.oracle.visit(here.x + step))
             if here.answered and (yield from self._are_twins(before, here)):
                 return True
         return False
+
+    def _has_repeated(self) -> bool:
+        """Whether one of the latest visits got the reply of the one before it."""
+        xu, xl = self.archive.xu[-_TAUGHT:], self.archive.xl[-_TAUGHT:]
+        return bool(
+            (self.archive.difference(xl[1:], xl[:-1]) < _FLAT * abs(np.diff(xu, axis=0)).max(axis=1)).any()
+        )
 
     def _are_twins(self, one: Position, other: Position) -> Search[bool]:
         """Whether the replies differ far less than the choices do, both in their entries and in F."""
@@ -101,20 +112,23 @@ class Cells(Move):
     def _search(self, best: Position, watch: Watcher) -> Search[End]:
         preferences, met = yield from self._preferences(best)
         met[own := (yield from preferences.option(best))] = best
-        idle, patience, models = 0, 10 + 2 * len(self.free), dict[bytes, _Held]()
+        idle, patience, models = 0.0, 10 + 2 * len(self.free), dict[bytes, _Held]()
         for visits in count(1):
-            xu = None if idle > patience else (yield from self._aim(preferences, best, own, met, models))
-            if (xu is None or not visits % patience) and not (yield from self._is_constant(best)):
+            choices = [] if idle > patience else (yield from self._aims(preferences, best, own, met, models))
+            if (not choices or not visits % patience) and not (yield from self._is_constant(best)):
                 break  # it has left a plateau of a continuous reply
-            if xu is None:
+            if not choices:
                 return End(best, "converged")
-            trial = yield from self.oracle.visit(xu)
-            if not trial.answered:
+            trials = [
+                each for each in (yield from together(map(self.oracle.visit, choices))) if each.answered
+            ]
+            if not trials:
                 break
-            idle = 0 if beats(trial, best, self._negligible) else idle + 1
-            met[option := (yield from preferences.option(trial))] = trial
-            if self.archive.difference(preferences.options[option].xl, trial.answer.x) > _BLENDED:
-                self._clearance = min(max(3 * self._clearance, _CLEARANCES[0]), _CLEARANCES[1])
+            for trial in sorted(trials, key=lambda each: each.standing, reverse=True):
+                met[option := (yield from preferences.option(trial))] = trial
+                if self.archive.difference(preferences.options[option].xl, trial.answer.x) > _BLENDED:
+                    self._clearance = min(max(3 * self._clearance, _CLEARANCES[0]), _CLEARANCES[1])
+            idle = 0 if beats(trial, best, self._negligible) else idle + len(trials) ** 0.5
             if trial.standing < best.standing:
                 best, own = trial, option
                 if watch(best, best.z, np.inf):
@@ -134,31 +148,35 @@ class Cells(Move):
                 met[(yield from preferences.option(each))] = each
         return preferences, met
 
-    def _aim(
+    def _aims(
         self,
         preferences: Preferences,
         best: Position,
         own: int,
         met: dict[int, Position],
         models: dict[bytes, _Held],
-    ) -> Search[Array | None]:
-        """A new choice that promises a gain, in the best's cell first. An option with none leaves `met`."""
-        belief, lowest = preferences.belief, min(best.F, self.archive.lowest)
+    ) -> Search[list[Array]]:
+        """New choices that promise a gain, in the best's cell first. An option with none leaves `met`."""
+        belief, lowest, found = preferences.belief, min(best.F, self.archive.lowest), dict[bytes, Array]()
         bar = np.inf if best.violation else best.F - max(self._negligible, _STRIDE * (best.F - lowest))
         for option, near in [(own, best), *sorted(met.items(), key=lambda each: each[1].standing)]:
             if (key := near.x.tobytes()) not in models:
                 models[key] = yield from self._held(near)
-            for draw in range(1 + _DRAWS):
+            before = len(found)
+            for draw in range(_DRAWS + self.oracle.width):
                 unknowns = belief.mean + bool(draw) * belief.root @ self.rng.normal(size=len(belief.mean))
                 xu = self._inside_edge(preferences, unknowns, option, models[key], bar)
-                if xu is None:
-                    continue
-                if not (known := self.archive.get(xu := self.oracle.region.project(xu))):
-                    return xu
-                if near is best and not draw and abs(known.x - best.x).max() > APART:
-                    raise Unexplained  # the other reply that was given there has not moved the edge
-            met.pop(option, None)
-        return None
+                if xu is not None:
+                    if not (known := self.archive.get(xu := self.oracle.region.project(xu))):
+                        found[xu.tobytes()] = xu
+                    elif near is best and not draw and abs(known.x - best.x).max() > APART:
+                        raise Unexplained  # the other reply that was given there has not moved the edge
+                if len(found) == self.oracle.width:
+                    return list(found.values())
+                if draw == _DRAWS and len(found) == before:
+                    met.pop(option, None)
+                    break
+        return list(found.values())
 
     def _held(self, here: Position) -> Search[_Held]:
         def values(xu: Array) -> Search[Values]:

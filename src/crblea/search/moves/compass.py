@@ -6,14 +6,14 @@ in some other direction still gains, the edge is oblique, and is left to CMA-ES.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from itertools import permutations, product
+from collections.abc import Callable, Iterable
+from itertools import islice, permutations, product
 
 import numpy as np
 
 from crblea.followers.position import Position, beats
 from crblea.numerics import Array
-from crblea.numerics.searches import Search
+from crblea.numerics.searches import Search, together
 from crblea.search.moves.move import End, Move, Watcher, unwatched
 from crblea.search.oracle import Oracle
 
@@ -40,18 +40,23 @@ class Compass(Move):
 
     def improve(self, start: End, radius: float, watch: Watcher) -> Search[End]:
         here, slopes = start.position, np.zeros(len(start.x))
+        sides = np.kron(np.eye(len(here.x))[self.free], [[1], [-1]])
         for _ in range(_SWEEPS):
             before = here
-            for axis in self.free.tolist():
+            for index, axis in enumerate(self.free.tolist()):
+                yield from self._ahead(here, sides[2 * index :], self._gap)
                 here, slopes[axis] = yield from self._along_axis(here, axis)
             digit = self._gap * (abs(slopes).sum() + _LEVEL)
             if watch(here, here.z, before.F - here.F + _ONWARD * digit):
                 return End(here, "abandoned")
-            for direction in [] if beats(here, before, 3 * digit) else self._pairs(here.x, slopes):
+            pairs = [] if beats(here, before, 3 * digit) else self._pairs(here.x, slopes)
+            for index, direction in enumerate(pairs):
+                yield from self._ahead(here, pairs[index:], self._gap)
                 here, _ = yield from self._along(here, direction)
             if not beats(here, before, 3 * digit):
                 break
-        for direction in self._oblique(here.x, slopes):
+        for index, direction in enumerate(oblique := self._oblique(here.x, slopes)):
+            yield from self._ahead(here, oblique[index:], _ASIDE)
             if beats(trial := (yield from self.oracle.visit(here.x + _ASIDE * direction)), here, digit):
                 return End(trial, "stuck")
         return End(here, "stationary")
@@ -61,6 +66,14 @@ class Compass(Move):
         polished = (yield from self.improve(best, 0, unwatched)) if self.applies(best) else best
         self._gap = _COARSE
         return polished
+
+    def _ahead(self, here: Position, directions: Iterable[Array], step: float) -> Search[None]:
+        """Fill a batch with the probes that come next. Most gain nothing, so those after them still serve."""
+        oracle, steps = self.oracle, islice(directions, self.oracle.width)
+        if oracle.width > 1 and oracle.exact:
+            choices = [oracle.region.nearest(here.x + step * each) for each in steps]
+            if not all(map(self.archive.get, choices[:2])):  # else the last batch still has them
+                yield from together(map(oracle.answer, choices))
 
     def _along_axis(self, here: Position, axis: int) -> Search[tuple[Position, float]]:
         """The best on that line, and the slope: the gentler side's, since the other may have a jump."""

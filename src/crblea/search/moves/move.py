@@ -25,12 +25,14 @@ class End(NamedTuple):
             start, and where a model kept failing, as at a kink or a jump.
         independent: Whether its start owed nothing to earlier searches.
         reach: Under noise, the half-widths within which there is room for one minimum only.
+        foot: The best end, if F falls all the way along the line to that.
     """
 
     position: Position
     status: Status
     independent: bool = False
     reach: Array | float = 0.0
+    foot: Position | None = None
 
     @property
     def x(self) -> Array:

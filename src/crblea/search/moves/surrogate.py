@@ -28,6 +28,7 @@ _SHRINKAGE = 0.8  # of the region, when a step has failed and the model may be t
 _CLOSE, _KINKED = 0.01, 10  # within this radius, slopes that change over fewer radii than this show a kink
 _TANGENT = 0.01  # of the radius: where slopes that f predicts enter the model, as if probed
 _MODELLED = 120  # visits at most, unless that is too few for the slopes; twice a quadratic's terms serve best
+_BESIDE = 0.1  # of a step: how far from its end a batch probes, so that the next step has fresh slopes
 _KEPT = 0.01  # of an amount that runs out, by a step toward that
 _SOLVE = 500  # evaluations of f that are taken to cost as much as a visit
 
@@ -60,7 +61,7 @@ class _Descent:
     def run(self, watch: Watcher) -> Search[End]:
         before, promised = self.here, np.inf
         yield from self.predict()
-        yield from self.probe(self.model(_NEARBY), _UNKNOWN, len(self.free))
+        yield from self.probe(self.model(_NEARBY), _UNKNOWN, self.oracle.affordable(len(self.free)))
         while self.radius > _LAST_RADIUS:
             model = self.model()
             promised, length, ratio = yield from self.step(model)
@@ -100,7 +101,8 @@ class _Descent:
         promised, length = self.merit(here) - self.merit(aim), abs(aim.x - here.x).max()
         if promised < _NEGLIGIBLE and not restores:
             return 0.0, length, 0.0
-        (trial,) = yield from self.visit([aim.x])
+        beside = self.probes(model, aim.x, _BESIDE * length, 0, self.oracle.width - 1)
+        trial, *_ = yield from self.visit([aim.x, *beside])
         if not trial.answered and (new := self.run_out(model, aim.x) & ~self.limiting).any():
             self.limiting |= new
             return promised, length, np.nan
@@ -160,14 +162,20 @@ class _Descent:
         return found.point._replace(x=self.oracle.region.project(low + found.x * width))
 
     def probe(self, model: LocalModel, tolerance: float, most: int) -> Search[list[Position]]:
-        """Visit choices along the directions in which the model's slope is least known."""
-        region, x, choices = self.oracle.region, self.here.x, []
+        most = max(most, self.oracle.width)
+        return self.visit(self.probes(model, self.here.x, self.radius, tolerance, most))
+
+    def probes(self, model: LocalModel, x: Array, length: float, tolerance: float, most: int) -> list[Array]:
+        """Choices around x, along the directions in which the model's slope is least known."""
+        if not most:
+            return []
+        region, choices = self.oracle.region, []
         directions, deviations = model.uncertainty(region.directions)
         for direction in directions[deviations > tolerance][:most]:
-            sides = [region.project(x + sign * self.radius * direction) for sign in (1, -1)]
+            sides = [region.project(x + sign * length * direction) for sign in (1, -1)]
             sides = [xu for xu in sides if self.oracle.archive.get(xu) is None]
             sides = [xu for xu in sides if not (self.run_out(model, xu) & self.limiting).any()] or sides
             xu = max(sides, key=lambda xu: abs((xu - x) @ direction), default=x)
-            if abs((xu - x) @ direction) > self.radius / 5:  # else the region leaves no room that way
+            if abs((xu - x) @ direction) > length / 5:  # else the region leaves no room that way
                 choices.append(xu)
-        return (yield from self.visit(choices))
+        return choices

@@ -8,7 +8,7 @@ from crblea.search.starts.blocks import Blocks
 from crblea.search.starts.integers import CuttingPlanes, ExpectedGain
 from crblea.search.starts.program import JointProgram
 from crblea.search.starts.relaxed import HighPoint, OtherAnswer, Unconstrained
-from crblea.search.starts.sampled import Corner, Diagonal, Edge, Funnel, Hop, Kick, Unexplored
+from crblea.search.starts.sampled import Corner, Diagonal, Drop, Edge, Funnel, Hop, Kick, Unexplored
 from crblea.search.starts.start import Start
 from crblea.variables import MAX_VARIABLES
 
@@ -27,6 +27,7 @@ KINDS = (
     Hop,
     Corner,
     Kick,
+    Drop,
     Annealing,
     Blocks,
     Crossover,

@@ -30,7 +30,7 @@ class Annealing(Start):
         super().__init__(incumbent, optima, screening)
         self._rises: deque[float] = deque(maxlen=_RISES)
         self._current = self._home = incumbent.position
-        self._turns = 0
+        self._turns, self._begun = 0, False  # the first turn is short, since most problems need no other
 
     def applies(self) -> bool:
         return True
@@ -41,9 +41,10 @@ class Annealing(Start):
             self._current = self._home = self.incumbent.position
             self._turns = 1
         seen: list[Position] = []
-        width = max(self.oracle.width, _AT_ONCE)
-        for _ in range(max(self.turn // width, 1)):
-            trials = yield from together(self._step() for _ in range(width))
+        steps, most, self._begun = 0, self.turn - 1 if self._begun else self.turn // 2, True
+        while steps < most:
+            trials = yield from together(self._step() for _ in range(max(self.oracle.width, _AT_ONCE)))
+            steps += len(trials)
             for trial in filter(None, trials):
                 seen.append(trial)
                 self._current = trial if self._accepts(trial) else self._current

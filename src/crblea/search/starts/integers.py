@@ -38,6 +38,8 @@ class _OnLattice(Start):
     `ranked` has the best visit of each point, best first.
     """
 
+    has_gained = False
+
     def __init__(self, incumbent: Incumbent, optima: Optima, screening: Screening) -> None:
         super().__init__(incumbent, optima, screening)
         self._trend = Trend(self.oracle)
@@ -61,7 +63,7 @@ class _OnLattice(Start):
             seen += (found := (yield from together(map(self._visit, self.choices(points)))))
             fruitless += len(found)
             if beats(leading := min(found, key=lambda each: each.standing), best, _PROGRESS):
-                best, fruitless = leading, 0
+                best, fruitless, self.has_gained = leading, 0, True
                 if len(self.oracle.free):  # its continuous variables are worth settling first
                     break
         if len(self.oracle.free):  # the best point whose continuous variables no local search has settled
@@ -109,11 +111,11 @@ class CuttingPlanes(_OnLattice):
     """Against an adversary: where the bound from its earlier replies is lowest, if below the best F."""
 
     _threats: Threats | None = None
-    _settled: Position | None = None  # the incumbent, when no point's bound was below it
+    _given_up: Position | None = None  # the incumbent, when it last found no point
 
     def applies(self) -> bool:
         structure, best = self.oracle.structure, self.incumbent.position
-        promising = structure.interdiction and best is not self._settled and not structure.noisy
+        promising = structure.interdiction and best is not self._given_up and not structure.noisy
         return super().applies() and promising and best.answered
 
     def next_points(self) -> Search[Array]:
@@ -129,11 +131,13 @@ class CuttingPlanes(_OnLattice):
         expansions = _EXPANSIONS if hints else _CHEAP_EXPANSIONS
         points = self.search(lambda points: -threats.bound(points), expansions, hints)[: self.oracle.width]
         if not len(points := points[threats.bound(points) < goal]):
-            points = self.lattice.unknown(
-                self.lattice.below(threats.slopes, goal - threats.offsets), self.keys
-            )
+            points, none = self.lattice.below(threats.slopes, goal - threats.offsets)
+            points = self.lattice.unknown(points, self.keys)
+            self.settled = (
+                self.ranked[0] if none and self.has_gained else None
+            )  # else its planes may be blind
         if not len(points):
-            self._settled = self.incumbent.position
+            self._given_up = self.incumbent.position
         return points
 
 

@@ -1,8 +1,11 @@
 """Starts that are drawn at random: far from all that is known, or around the optima found."""
 
+from itertools import chain
+
 import numpy as np
 
 from crblea.followers.check import audit
+from crblea.followers.method import APART
 from crblea.followers.position import Position
 from crblea.numerics import Array, guesses
 from crblea.numerics.funnel import FEWEST, bottoms
@@ -107,11 +110,15 @@ class Edge(Start):
         def within(here: Position) -> bool:
             return self.optima.level_with(best, here) if flat else here.answered
 
-        while len(seen) < self.turn and (lines := self._lines(best.x)):
-            _, axis, sign = line = lines[self.rng.integers(len(lines))]
+        def along(line: tuple[bytes, int, int]) -> Search[list[Position]]:
+            _, axis, sign = line
             self._tried |= {line}
             way = 2 * sign * self.archive.reach * (np.arange(self.m) == axis)
-            seen += yield from toward_edge(self.oracle, best.x, best.x + way, within)
+            return toward_edge(self.oracle, best.x, best.x + way, within)
+
+        while len(seen) < self.turn and (lines := self._lines(best.x)):
+            chosen = self.rng.permutation(len(lines))[: self.oracle.width]
+            seen += chain(*(yield from together(along(lines[index]) for index in chosen)))
         return self.promising(seen)
 
     def _lines(self, x: Array) -> list[tuple[bytes, int, int]]:
@@ -173,6 +180,30 @@ class Kick(Start):
                 )
                 xu[[high, low]] = xu[[low, high]]
         return xu
+
+
+class Drop(Start):
+    """The best without one of its largest amounts, if it uses only some: the follower must go another way."""
+
+    _tried: frozenset[tuple[bytes, int]] = frozenset()
+
+    def applies(self) -> bool:
+        return self.m >= _FEW and bool(self._untried())
+
+    def propose(self) -> Search[Proposal | None]:
+        if not (untried := self._untried()):  # a search beside it has changed the best
+            return None
+        self._tried |= {untried[0]}
+        dropped = np.arange(self.m) == untried[0][1]
+        return Proposal((yield from self.oracle.visit(self.incumbent.position.x * ~dropped)), WIDE / 2)
+
+    def _untried(self) -> list[tuple[bytes, int]]:
+        """The variables in use, largest first, each with the set of them all."""
+        x, box = self.incumbent.position.x, self.oracle.leader.box
+        amounts = np.flatnonzero((box.idle == 0) & (box.steps == 0))
+        used = amounts[x[amounts] > APART]
+        drops = [(used.tobytes(), int(each)) for each in used[np.argsort(-x[used], kind="stable")]]
+        return [each for each in drops if each not in self._tried] if len(used) < len(amounts) else []
 
 
 class Funnel(Start):

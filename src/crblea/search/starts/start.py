@@ -21,12 +21,14 @@ class Start(ABC):
         repeatable: Whether several of its turns may run at once.
         plain: Whether it supposes nothing about the problem.
         exhausted: Whether it has found that every allowed choice was visited.
+        settled: The incumbent, if by its model of the problem no choice is better.
     """
 
     independent: ClassVar[bool] = False
     repeatable: ClassVar[bool] = False
     plain: ClassVar[bool] = False
     exhausted = False
+    settled: Position | None = None
 
     def __init__(self, incumbent: Incumbent, optima: Optima, screening: Screening) -> None:
         self.incumbent, self.optima, self.screening = incumbent, optima, screening
@@ -41,7 +43,8 @@ class Start(ABC):
     @property
     def turn(self) -> int:
         """The visits that a start may make in one turn, if it searches by itself."""
-        return min(round(5 + 2 * self.m**0.5) + 3 * len(self.oracle.free), _LONGEST_TURN)
+        usual = round(5 + 2 * self.m**0.5) + 3 * len(self.oracle.free)
+        return self.oracle.affordable(min(usual, _LONGEST_TURN))
 
     def promising(self, seen: list[Position]) -> Proposal | None:
         """The best of a turn's visits outside the known basins, if it is as good as the best optima."""
