@@ -1,9 +1,12 @@
 """The local solvers against calculus, SciPy and published optima."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from posed import generator
+from scipy import optimize
 from scipy.optimize import LinearConstraint, minimize
 
 from crblea import Level, Problem
@@ -12,6 +15,7 @@ from crblea.followers.follower import Follower
 from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
 from crblea.numerics import guesses
+from crblea.numerics.nonnegative import nnls
 from crblea.numerics.quadratic import Quadratic, definite, updated
 from crblea.numerics.searches import together
 from crblea.numerics.sqp import sqp
@@ -40,6 +44,15 @@ class Task:
 
     def y(self, found):
         return self.evaluator.lower_box.to_user(found.x)
+
+
+def test_nnls_survives_the_matrix_that_crashes_scipy_and_agrees_with_it_elsewhere():
+    matrix = np.loadtxt(Path(__file__).with_name("data") / "nnls.txt")
+    assert (nnls(matrix, np.eye(6)[-1])[0] >= 0).all()
+    for rng in map(generator, range(50)):
+        matrix = rng.normal(size=rng.integers(1, 9, 2))
+        target = rng.normal(size=len(matrix))
+        assert_allclose(np.r_[nnls(matrix, target)], np.r_[optimize.nnls(matrix, target)], atol=1e-9)
 
 
 def rosenbrock(y):

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from crblea.numerics import Array
+from crblea.numerics.nonnegative import nnls
 
 _SOLVED = 1e-13
 _UNSOLVED = 1e-6  # the residual from which the conditions do not count as met

@@ -4,9 +4,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from crblea.numerics import Array
+from crblea.numerics.nonnegative import nnls
 
 _REMOTE = 1e8  # a constraint this many times farther than the most violated one only harms the conditioning
 _INFEASIBLE = 1e-6  # the residual of NNLS, which is 0 exactly when the constraints contradict each other

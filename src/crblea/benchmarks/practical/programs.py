@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 
+from crblea.numerics.nonnegative import nnls
 from crblea.problem import Array
 
 

@@ -8,11 +8,11 @@ good answers to the one best for the leader.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from crblea.numerics import Array
 from crblea.numerics.disjunctive import Disjunctive
 from crblea.numerics.landscape import Point
+from crblea.numerics.nonnegative import nnls
 from crblea.numerics.quadratic import Quadratic
 
 _ACTIVE = 1e-7  # the slack that a solved task may leave on an active constraint
