@@ -21,7 +21,7 @@ DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "reference_values.json").read_text())["problems"]
 LITERATURE = json.loads((DATA / "literature_problems.json").read_text())["problems"]
 NAMES = [name for suite in SUITES.values() for name in suite]
-VECTORIZED = [name for name in NAMES if name not in SUITES["practical"]]
+VECTORIZED = [name for name in NAMES if name not in SUITES["practical"] + SUITES["tradeoffs"]]
 SIZES = [(2, 3), (3, 3), (2, 7), (5, 5), (9, 6), (10, 10)]
 
 
@@ -178,7 +178,8 @@ def test_budgets_are_the_papers(name, size, budget):
 
 def test_suites_and_names():
     sizes = {suite: len(names) for suite, names in SUITES.items()}
-    assert sizes == {"smd": 12, "tp": 10, "applications": 2, "literature": 20, "rotated": 8, "practical": 14}
+    papers = {"smd": 12, "tp": 10, "applications": 2}
+    assert sizes == papers | {"literature": 20, "rotated": 8, "practical": 14, "tradeoffs": 10}
     assert [benchmark(name.upper()).name for name in NAMES] == NAMES
 
 

@@ -94,6 +94,19 @@ def test_cluster():
     assert example("cluster").xu == approx([4, 1.5, 2.5], abs=0.01)
 
 
+def test_gold_mine():
+    # The mine digs (99 - tax) / 4 at most, and any less if its profit allows.
+    front = example("gold_mine").front
+    assert front.F[0] == approx([99**2 / 16, 99 / 8], rel=5e-3) and front.F[-1] == approx([0, 0], abs=0.1)
+    assert front.F[:, 0] == approx(front.F[:, 1] * (99 - 4 * front.F[:, 1]), abs=1)
+
+
+def test_the_page_on_objectives():
+    text = (ROOT / "docs" / "objectives.md").read_text("utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names := {})
+    assert names["clean"].xu[0] == approx([8], abs=0.2) and names["both"].front.f.shape[1] == 2
+
+
 def test_the_tutorial(workdir):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
     exec("\n".join(blocks), names := {})

@@ -95,6 +95,25 @@ def test_fourth_result_and_an_earlier_one_without_trials():
     assert Result.load(SECOND / "result.json").trials().empty
 
 
+def test_fifth_result_and_an_earlier_one_without_a_front():
+    result = Result.load(file := SAMPLES.with_name("version5") / "result.json")
+    assert result.front.F.tolist() == [[2, 4], [1, 1], [0, 0]] and result.F.tolist() == [1, 1]
+    written = json.loads(json.dumps(result.to_dict()), parse_constant=str)
+    assert_kept(written, json.loads(file.read_text(), parse_constant=str))
+    assert Result.load(SECOND / "result.json").front is None
+
+
+def test_fourth_checkpoint(tmp_path):
+    path = shutil.copy(SAMPLES.with_name("version4") / "checkpoint.jsonl", tmp_path)
+    leader = Level(
+        lambda xu, xl: [xu[0], xl[0] ** 2], [(0, 2)], integers=[0], objectives=2, maximize=[True, False]
+    )
+    _, *entries = map(json.loads, Path(path).read_text().splitlines())
+    with closing(Checkpoint(path, Problem(leader, np.copy))) as log:
+        for name, xu, xl, *values in entries:
+            assert [part[0].tolist() for part in log.recall(name, np.array(xu), np.array(xl))] == values
+
+
 def test_third_checkpoint(tmp_path):
     path = shutil.copy(SAMPLES.with_name("version3") / "checkpoint.jsonl", tmp_path)
     _, asked, _ = json.loads(Path(path).read_text().splitlines()[-1])

@@ -8,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from urllib.parse import unquote
 
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,11 +17,13 @@ from matplotlib.image import imread
 from mlflow import MlflowClient
 
 from crblea import EvaluationError, load_ranker
+from crblea.benchmarks.tradeoffs import tradeoff
 from crblea.experiment.cli import main
 from crblea.experiment.configs import compose
 from crblea.experiment.job import Interrupted, run
 from crblea.experiment.records import Record, provenance
 from crblea.experiment.targets import ConfigError
+from crblea.report.__main__ import main as report
 
 
 @pytest.fixture(scope="module")
@@ -222,3 +225,19 @@ def test_a_sweep_outlives_its_server_and_is_logged_later(tracked, command, workd
         assert (logged.info.status, logged.data.metrics["F"]) == ("FINISHED", record.result.F)
         assert logged.data.tags["sweep"].endswith("/sweep")
     assert len(logged_runs()) == 2 and not list(workdir.rglob("not_logged.txt"))
+
+
+def test_a_front_is_logged_and_reported(tracked, workdir, capsys):
+    experiment, logged = tracked
+    config = compose(["problem=mtp1", "solver=frugal", "ranker=none", "max_evals=1500", experiment])
+    front = run(config, folder=workdir / "run").result.front
+    (only,) = logged()
+    known = tradeoff("mtp1")
+    assert only.data.metrics["hypervolume"] == pytest.approx(moocore.hypervolume(front.F, known.reference))
+    assert only.data.metrics["igd"] == pytest.approx(moocore.igd(front.F, known.best))
+    files = artifacts(only, workdir)
+    assert pd.read_csv(files / "front.csv")[["F[0]", "F[1]"]].to_numpy() == pytest.approx(front.F)
+    assert imread(files / "front.png").std() > 0
+    report([str(workdir / "run")])
+    assert f"| frugal | {len(front)} |" in capsys.readouterr().out
+    assert (workdir / "run" / "report" / "fronts.png").exists()

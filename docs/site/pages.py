@@ -18,7 +18,7 @@ from sphinx.util import logging
 
 # Any other page of docs/ goes under "How it works".
 MENU = {
-    "Solve your problem": ["docs/tutorial", "docs/guide", "docs/gallery"],
+    "Solve your problem": ["docs/tutorial", "docs/guide", "docs/objectives", "docs/gallery"],
     "Run experiments": ["docs/configuration", "docs/tracking", "docs/clusters", "docs/extending"],
     "Results": ["results/README", "docs/study", "docs/speed"],
     "Look up": ["docs/reference", "docs/site/api", "docs/problems"],

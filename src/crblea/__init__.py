@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from crblea.benchmarks import benchmark
 from crblea.evaluation.calls import EvaluationError
+from crblea.front import Front
 from crblea.linear import Linear
 from crblea.optimize import minimize
 from crblea.optimizer import Optimizer
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Budget",
     "EvaluationError",
+    "Front",
     "Level",
     "Linear",
     "Optimizer",

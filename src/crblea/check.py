@@ -2,15 +2,18 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
+from crblea.evaluation.calls import Outputs
 from crblea.evaluation.decades import scale_follower
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator, warn
 from crblea.evaluation.probes import find_units
 from crblea.followers.check import challenge
-from crblea.level import read_point
+from crblea.level import Level, read_point
 from crblea.problem import Array, Problem, require_problem
 from crblea.settings import require_count
 from crblea.variables import MAX_VARIABLES
@@ -21,16 +24,17 @@ class FollowerCheck(NamedTuple):
 
     Attributes:
         gap: How much better an f was found: 0 if none, and infinite if the checked answer is infeasible or
-            its evaluation fails. With several followers, the most that any one could gain alone.
+            its evaluation fails. With several followers, the most that any one could gain alone. With
+            several objectives, the sum of the gains of a reply that is worse in none.
         xl: The best answer found. With several followers, only the one with most to gain has moved.
-        f: That follower's objective there.
+        f: That follower's objective there, or its several.
         feasible: Whether its constraints hold there.
         evals: The lower-level evaluations made.
     """
 
     gap: float
     xl: Array
-    f: float
+    f: Any
     feasible: bool
     evals: int
 
@@ -60,6 +64,8 @@ def check_follower(
         read_point("xu", xu, [problem.upper], problem.upper.names),
         read_point("xl", xl, problem.followers, problem.lower_names),
     )
+    if problem.weights:
+        return _by_dominance(problem, xu, xl, seed, max_evals)
     if large:
         return _by_program(problem, xu, xl)
     evaluator, rng = Evaluator(problem, around=(xu, xl)), np.random.default_rng(seed)
@@ -80,6 +86,33 @@ def check_follower(
     best = worst.best
     f = math.nan if best.failed else float(best.objective) * worst.unit
     return FollowerCheck(max(gaps), box.to_user(best.x), f, not best.violation, evaluator.spent)
+
+
+def _by_dominance(problem: Problem, xu: Array, xl: Array, seed: int, max_evals: int | None) -> FollowerCheck:
+    """Benson's test (1978): the best sum of the objectives among the replies that are no worse in any."""
+    (level,), evaluator, seen = problem.followers, Evaluator(problem), dict[bytes, Outputs]()
+    signs = np.where(level.maximize, -1, 1)
+
+    def at(y: Array) -> Outputs:
+        if y.tobytes() not in seen:  # one evaluation serves the objective and both kinds of constraint
+            seen[y.tobytes()] = evaluator.outputs("lower", xu[None], y[None])
+        return seen[y.tobytes()]
+
+    def losses(_: Array, y: Array) -> Array:
+        return signs * (at(y).objective[0] - np.nan_to_num(at(xl).objective[0]))
+
+    matrix, low, high = level.linear()
+    rows = [LinearConstraint(matrix, low, high)] if len(matrix) else []
+    summed = Level(
+        lambda _, y: losses(xu, y).sum(),
+        level.bounds,
+        constraints=[losses, lambda _, y: at(y).constraints[0], *rows],
+        equalities=(lambda _, y: at(y).equalities[0]) if level.functions("equalities") else None,
+        integers=level.integers,
+        names=level.names,
+    )
+    found = check_follower(replace(problem, lower=summed), xu, xl, seed=seed, max_evals=max_evals)
+    return found._replace(f=at(found.xl).objective[0], evals=evaluator.spent)
 
 
 def _by_program(problem: Problem, xu: Array, xl: Array) -> FollowerCheck:

@@ -48,7 +48,8 @@ def _of_result(result: Result, problem: Problem) -> Iterable[Any]:
 
 def _of_table(frame: Any, problem: Problem) -> Iterable[Any]:
     """If no columns have the names or numbers of xl, it is all that are left."""
-    upper, lower = labels(problem.m, problem.n or 0, problem.upper.names, problem.lower_names)
+    names = problem.upper.names, problem.lower_names, problem.upper.objectives
+    upper, lower, objectives = labels(problem.m, problem.n or 0, *names)
     if missing := [name for name in upper if name not in frame.columns]:
         raise ValueError(f"known has no column {missing[0]!r}; it needs {upper}, and then those of xl")
     if not lower:
@@ -56,7 +57,7 @@ def _of_table(frame: Any, problem: Problem) -> Iterable[Any]:
         lower = list(takewhile(frame.columns.__contains__, numbered))
     if not lower or not set(lower) <= set(frame.columns):
         unnamed = (name for name in frame.columns if str(name).startswith("Unnamed: "))  # a CSV file's index
-        lower = frame.columns.difference([*upper, *OUTCOME, *unnamed], sort=False).tolist()
+        lower = frame.columns.difference([*upper, *objectives, *OUTCOME, *unnamed], sort=False).tolist()
     if not lower or any(str(name).startswith("xu[") for name in lower):
         raise ValueError(f"known must have the columns {upper} and those of xl, not {list(frame.columns)}")
     return zip(frame[upper].to_numpy(), frame[lower].to_numpy(), strict=True)

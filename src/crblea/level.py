@@ -11,6 +11,7 @@ from crblea.arrays import as_floats, as_vector
 from crblea.linear import Linear
 from crblea.nonlinear import as_functions, is_nonlinear
 from crblea.numerics import Array
+from crblea.objectives import MOST_OF_A_LEADER, read_objectives
 from crblea.settings import require_flags
 from crblea.variables import MAX_DECLARED, Names, read_bounds, read_integers, variable
 
@@ -25,7 +26,8 @@ class Level:
     """One player's problem. Every function is called as `function(xu, xl)`.
 
     Args:
-        objective: Returns a number. Here and below, a `Linear` serves as a function.
+        objective: Returns a number, or one for each of the `objectives`. Here and below, a `Linear` serves
+            as a function.
         bounds: A (low, high) pair for each variable of this level: a list of them, a dict by name, a (k, 2)
             array or table, or `scipy.optimize.Bounds`. None is no bound. Equal bounds fix a variable.
         constraints: A function that returns a number, list or array that must be <= 0; or SciPy's
@@ -33,6 +35,8 @@ class Level:
         equalities: The same, but must be 0.
         integers: The variables that take whole values, as indices, names or a mask of True and False.
         maximize: Whether more is better. Values are reported in the objective's own sign.
+            With several objectives, it may be a list with a flag for each.
+        objectives: The names of several objectives, or their number. A leader may have two or three.
         vectorized: Whether the functions take stacked points, `(..., m)` and `(..., n)`.
         respond: The follower's own solver: from one xu to its best xl, or None if it has no answer.
         names: The variables' names, if `bounds` has none. They are shown in results and errors.
@@ -48,13 +52,14 @@ class Level:
     constraints: Any = None
     equalities: Any = None
     integers: Any = None
-    maximize: bool = False
+    maximize: Any = False
+    objectives: Any = None
     vectorized: bool = False
     respond: Respond | None = None
     names: Names = None
 
     def __post_init__(self) -> None:
-        for name in ("bounds", "constraints", "equalities", "integers", "names"):
+        for name in ("bounds", "constraints", "equalities", "integers", "maximize", "objectives", "names"):
             if isinstance(value := getattr(self, name), Iterator):  # it would be empty at its second use
                 object.__setattr__(self, name, list(islice(value, _LONGEST)))
 
@@ -77,9 +82,9 @@ class Level:
 
     @property
     def declared(self) -> bool:
-        """Whether all its functions are `Linear`."""
+        """Whether it is a linear program: it has one objective, and all its functions are `Linear`."""
         functions = self.objective, *self.functions("constraints"), *self.functions("equalities")
-        return all(isinstance(each, Linear) for each in functions)
+        return not self.objectives and all(isinstance(each, Linear) for each in functions)
 
     @property
     def keeps_feasible(self) -> bool:
@@ -121,14 +126,17 @@ def title(name: str) -> str:
 
 
 def checked_level(name: str, level: Any, first: int = 0) -> Level:
-    """The level with its bounds as a read-only (k, 2) array, and its integers and names as tuples.
+    """The level with its bounds as a read-only (k, 2) array, and its other lists as tuples.
 
     Its own variables begin at `first` in (xu, xl), joined.
     """
     try:
         if not isinstance(level, Level):
             raise TypeError(f"expected a crblea.Level, not {type(level).__name__}")
-        require_flags(maximize=level.maximize, vectorized=level.vectorized)
+        require_flags(vectorized=level.vectorized)
+        objectives, maximize = read_objectives(level.objectives, level.maximize, "fF"[name == "upper"])
+        level = replace(level, objectives=objectives, maximize=maximize)
+        _check_objectives(name, level)
         bounds, names = read_bounds(level.bounds, level.names)
         integers = None if level.integers is None else read_integers(level.integers, bounds, names)
         level = replace(level, bounds=bounds, integers=integers, names=names)
@@ -149,8 +157,9 @@ def check_declared(name: str, level: Level, m: int, n: int | None) -> None:
         for each in (each for each in _listed(getattr(level, role)) if isinstance(each, Linear)):
             try:
                 each.require_sizes(m, n)
-                if role == "objective" and len(each.constant) != 1:
-                    raise ValueError(f"Linear must have one row, not {len(each.constant)}")
+                if role == "objective" and len(each.constant) != len(level.objectives or [None]):
+                    rows = "a row for each objective" if level.objectives else "one row"
+                    raise ValueError(f"Linear must have {rows}, not {len(each.constant)}")
             except ValueError as error:
                 raise ValueError(f"{title(name)}'s {role}: {error}") from None
 
@@ -167,6 +176,22 @@ def _with_functions(level: Level, own: slice) -> Level:
                 raise ValueError("a NonlinearConstraint among the equalities must have lb equal to ub")
             kept["equalities" if function.equal else "constraints"].append(function)
     return replace(level, constraints=kept["constraints"], equalities=kept["equalities"])
+
+
+def _check_objectives(name: str, level: Level) -> None:
+    if not level.objectives:
+        return
+    if name == "upper" and len(level.objectives) > MOST_OF_A_LEADER:
+        raise ValueError(
+            f"a leader may have up to {MOST_OF_A_LEADER} objectives, not {len(level.objectives)}"
+        )
+    if name.startswith("lower/"):
+        raise ValueError("in a list of followers, each must have one objective")
+    if name == "lower" and level.respond is not None:
+        raise ValueError(
+            "respond gives one reply, where a follower with several objectives has many. Leave out respond; "
+            "or make its weights variables of the leader, and pass Problem(leader, respond)"
+        )
 
 
 def _check_functions(name: str, level: Level) -> None:

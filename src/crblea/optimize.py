@@ -15,6 +15,7 @@ from crblea.evaluation.calls import EvaluationError, UnusableReturn
 from crblea.evaluation.checkpoint import Checkpoint
 from crblea.evaluation.evaluator import BudgetSpent, Evaluator, warn
 from crblea.evaluation.workers import Workers
+from crblea.front_run import FrontRun
 from crblea.level import title
 from crblea.numerics import deadline
 from crblea.options import Options, is_program
@@ -115,7 +116,8 @@ def new_run(problem: Problem, options: Options, pool: Workers, log: Checkpoint |
         raise ValueError(f"{type(solver).__name__} does not solve a declared follower; use max_evals")
     observers = [] if options.callback is None else [options.callback]
     tolerances = PAPER_TOLERANCES if own_units else UNIT_FREE_TOLERANCES
-    run = Run(problem, evaluator, tolerances, options.seed, observers, options.x0, options.max_solves)
+    kind = FrontRun if problem.upper.objectives else Run
+    run = kind(problem, evaluator, tolerances, options.seed, observers, options.x0, options.max_solves)
     run.batch, run.known = options.batch or 1, options.known
     run.suggests_batch = solver.plans_batches and options.batch is None and options.workers not in (1, None)
     evaluator.limit, evaluator.solve_limit = options.max_evals or math.inf, run.solve_budget

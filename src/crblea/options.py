@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from crblea.evaluation.units import Box
+from crblea.evaluation.weights import even_shares
 from crblea.known import read_known
 from crblea.level import read_point, title
 from crblea.problem import Array, Problem, require_problem
@@ -44,10 +45,11 @@ class Options:
         self._check_manner()
         self._check_limits(problem)
         by_default = problem.optimum is None or problem.upper.has_equalities
+        even = even_shares(problem.weights)
         return replace(
             self,
-            x0=_checked_start(problem, self.x0),
-            known=read_known(self.known, problem),
+            x0=None if (x0 := _checked_start(problem, self.x0)) is None else np.r_[x0, even],
+            known=[each._replace(xu=np.r_[each.xu, even]) for each in read_known(self.known, problem)],
             seed=int(np.random.default_rng().integers(2**63) if self.seed is None else self.seed),
             verify=by_default if self.verify is None else self.verify,
         )
@@ -96,6 +98,11 @@ def is_program(problem: Problem) -> bool:
 
 
 def _check_solver(problem: Problem, solver: Solver) -> None:
+    for name, level in problem.levels.items():
+        if level.objectives and not solver.takes_objectives:
+            raise ValueError(
+                f"{title(name)}: {type(solver).__name__} takes one objective. Use solver='frugal'"
+            )
     if len(problem.followers) > 1 and not solver.solves_games:
         raise ValueError(
             f"{type(solver).__name__} solves one follower only. For several, use solver='frugal', "

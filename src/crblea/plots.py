@@ -8,6 +8,9 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from crblea.front import Front
+from crblea.numerics import Array
+
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
@@ -26,18 +29,35 @@ def convergence(spent: Sequence[int], history: Sequence[Any], label: str, ax: Ax
     return ax
 
 
-def scatter(
-    trials: "DataFrame", answer: "Series", upper: list[str], lower: list[str], xu: Any, xl: Any
-) -> Figure:
+def trade_off(front: Front, balanced: Array, ax: Axes | None) -> Axes:
+    """The second objective against the first, and a third in colour."""
+    ax = ax or pyplot.subplots(layout="constrained")[1]
+    titles = [
+        f"{name} ({'more' if more else 'less'} is better)"
+        for name, more in zip(front.objectives, front.maximize, strict=True)
+    ]
+    colours = front.F[:, 2] if len(titles) > 2 else "C0"
+    dots = ax.scatter(front.F[:, 0], front.F[:, 1], s=14, c=colours, label="The front")
+    if len(titles) > 2:
+        ax.figure.colorbar(dots, ax=ax).set_label(titles[2], parse_math=False)
+    ax.plot(*balanced[:2], "*", color="C3", markersize=12, label="The balanced point")
+    ax.set_xlabel(titles[0], parse_math=False)
+    ax.set_ylabel(titles[1], parse_math=False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def scatter(trials: "DataFrame", answer: "Series", labels: list[list[str]], xu: Any, xl: Any) -> Figure:
     """F and the entries `xl` of the reply, each against the variables `xu`."""
+    upper, lower, objectives = labels
     varying = [name for name in lower if trials[name].nunique() > 1]
     columns = _chosen("xu", xu, upper) or upper[:_MOST_COLUMNS]
-    rows = ["F", *(varying[:_MOST_REPLIES] if xl is None else _chosen("xl", xl, lower))]
+    rows = [*objectives, *(varying[:_MOST_REPLIES] if xl is None else _chosen("xl", xl, lower))]
     size = max(_PANEL[0] * len(columns), 2 * _PANEL[0]), _PANEL[1] * len(rows) + 0.6
     figure, axes = pyplot.subplots(
         len(rows), len(columns), sharex="col", sharey="row", squeeze=False, figsize=size, layout="constrained"
     )
-    feasible, infeasible = trials[trials.feasible], trials[~trials.feasible & trials.F.notna()]
+    feasible, infeasible = trials[trials.feasible], trials[~trials.feasible & trials[rows[0]].notna()]
     for (row, column), ax in np.ndenumerate(axes):
         x, y = columns[column], rows[row]
         ax.plot(feasible[x], feasible[y], ".", alpha=0.5, label="Feasible")

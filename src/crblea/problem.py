@@ -92,6 +92,8 @@ class Problem:
             raise ValueError(_too_many("lower", self.n, "it has its own respond, or is declared with Linear"))
         for name, level in self.levels.items():
             check_declared(name, level, self.m, self.n)
+        if self.upper.objectives and self.optimum:
+            raise ValueError("a leader with several objectives has a front, and no single optimum")
         require_positive("tolerance", self.tolerance)
         require_flags(paper_protocol=self.paper_protocol)
         for name, kind in (("budget", Budget), ("optimum", Optimum)):
@@ -121,6 +123,11 @@ class Problem:
         if isinstance(self.lower, Level):
             return self.lower.respond
         return self.lower if callable(self.lower) else None
+
+    @property
+    def weights(self) -> int:
+        """How many further variables the leader needs, to pick among the follower's trade-offs."""
+        return sum(len(each.objectives) - 1 for each in self.followers if each.objectives)
 
     @property
     def declared_follower(self) -> bool:

@@ -32,7 +32,8 @@ class ProgressBar:
             self._bar.update(count)
 
     def show(self, result: Result) -> None:
-        self._best = f"F={result.F:.6g}" if result.feasible else "infeasible"
+        best = f"F={result.F:.6g}" if result.front is None else f"{len(result.front)} on the front"
+        self._best = best if result.feasible else "infeasible"
 
     def close(self) -> None:
         self._bar.close()

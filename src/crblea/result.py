@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from crblea.files import as_path, write_atomically
+from crblea.front import Front
 from crblea.problem import Array
 from crblea.summary import DIGITS, summary
-from crblea.trials import Trial, labels, restored, stored, table
+from crblea.trials import Trial, as_stored, labels, restored, stored, table
 from crblea.variables import Names
 
 if TYPE_CHECKING:
@@ -18,16 +19,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-FORMAT = {"format": "crblea-result", "version": 4}
+FORMAT = {"format": "crblea-result", "version": 5}
 _NOT_STORED = "scorer", "suggests_batch"
 
 
 class Step(NamedTuple):
-    """The best solution after so many evaluations. With several followers, `f` has an entry for each."""
+    """The best solution after so many evaluations. Several values of F or f are a tuple."""
 
     upper_evals: int
     lower_evals: int
-    F: float
+    F: Any
     f: Any
     feasible: bool
 
@@ -60,10 +61,10 @@ class Result:
     """The answer, in the problem's own units and signs. Every solver gives the same fields.
 
     Attributes:
-        xu: The leader's choice.
+        xu: The leader's choice; with several objectives, a balanced point of the `front`.
         xl: The follower's answer to it; NaN if `respond` had none.
-        F: The leader's objective there; NaN if it failed.
-        f: The follower's. A number; NaN with `respond` alone; an array if there is a list of followers.
+        F: The leader's objective there; NaN if it failed. An array if it has several.
+        f: The follower's. A number; NaN with `respond` alone; an array for several followers or objectives.
         feasible: Whether both levels' constraints hold. If not, this is the least violating point found.
         upper_evals: The points at which the leader's functions were evaluated.
         lower_evals: The same for the follower's.
@@ -95,11 +96,12 @@ class Result:
         other_optima: The rows of `alternatives()`.
         solves_history: With `respond`, its calls until each step of the `history`.
         suggests_batch: Whether several workers were given, and no `batch` to fill them.
+        front: The trade-offs of a leader with several objectives; None if it has one.
     """
 
     xu: Array
     xl: Array
-    F: float
+    F: Any
     f: Any
     feasible: bool
     upper_evals: int
@@ -129,6 +131,7 @@ class Result:
     other_optima: tuple[Trial, ...] = ()
     solves_history: tuple[int, ...] = ()
     suggests_batch: bool = False
+    front: Front | None = None
 
     @property
     def total_evals(self) -> int:
@@ -153,7 +156,8 @@ class Result:
     def trials(self) -> "DataFrame":
         """A row for each xu that the follower was asked about: its variables, those of xl, F and `feasible`.
 
-        xl and F are NaN where there was no reply. `minimize` takes the table back as `known`.
+        Several objectives have a column each, by their names. xl and F are NaN where there was no reply.
+        `minimize` takes the table back as `known`.
         """
         return table(self.tried, *self._labels)
 
@@ -162,9 +166,14 @@ class Result:
         return table(self.other_optima, *self._labels)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the best F against the calls of `respond`, or else evaluations. A cross is infeasible."""
-        from crblea.plots import convergence  # Matplotlib takes long to load
+        """Draw the best F against the calls of `respond`, or else evaluations. A cross is infeasible.
 
+        With several objectives, it draws the front.
+        """
+        from crblea.plots import convergence, trade_off  # Matplotlib takes long to load
+
+        if self.front is not None:
+            return trade_off(self.front, self.F, ax)
         if len(self.solves_history) == len(self.history) > 0:
             return convergence(self.solves_history, self.history, "Calls of respond", ax)
         spent = [step.total_evals for step in self.history]
@@ -180,29 +189,34 @@ class Result:
         from crblea.plots import scatter
 
         answer = table([Trial(self.xu, self.xl, self.F)], *self._labels).iloc[0]
-        return scatter(self.trials(), answer, *self._labels, xu, xl)
+        return scatter(self.trials(), answer, self._labels, xu, xl)
 
     @property
-    def _labels(self) -> tuple[list[str], list[str]]:
-        return labels(len(self.xu), len(self.xl), self.upper_names, self.lower_names)
+    def _labels(self) -> list[list[str]]:
+        objectives = None if self.front is None else self.front.objectives
+        return labels(len(self.xu), len(self.xl), self.upper_names, self.lower_names, objectives)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field but `scorer` and `suggests_batch`, as JSON types. Of very many trials, the best."""
         data = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in _NOT_STORED}
         data |= {name: stored(data[name], self.F) for name in ("tried", "other_optima")}
-        return FORMAT | data | {name: np.asarray(data[name]).tolist() for name in ("xu", "xl", "f")}
+        data["front"] = None if self.front is None else self.front.to_dict()
+        return FORMAT | data | {name: np.asarray(data[name]).tolist() for name in ("xu", "xl", "F", "f")}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Result":
         """The result that `to_dict` described, in this or an earlier release."""
         if not isinstance(data, dict) or data.get("format") != FORMAT["format"]:
             raise ValueError("it is not a crblea result")
-        if data.get("version") not in (1, 2, 3, 4):
+        if data.get("version") not in (1, 2, 3, 4, 5):
             raise ValueError(f"its format version is {data.get('version')}, which needs a newer crblea")
         try:
             read = {name: value for name, value in data.items() if name not in FORMAT}
             read["xu"], read["xl"] = np.array(data["xu"], float), np.array(data["xl"], float)
-            read["f"] = np.array(data["f"], float) if isinstance(data["f"], list) else data["f"]
+            read["F"], read["f"] = as_stored(data["F"]), as_stored(data["f"])
+            read["front"] = data.get("front") and Front.from_dict(
+                data["front"], len(data["xu"]), len(data["xl"])
+            )
             read["history"] = tuple(Step(*map(_frozen, step)) for step in data["history"])
             read |= {name: _frozen(data.get(name)) for name in ("upper_names", "lower_names")}
             read |= {name: restored(data.get(name, [])) for name in ("tried", "other_optima")}

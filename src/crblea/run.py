@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -175,7 +175,7 @@ class Run:
             self.elites.append(elite)
         if self.x0 is not None and np.array_equal(elite.xu, self.upper_box.from_unit(self.x0)):
             self.start = elite
-        F, f = self._in_user_units("upper", elite.F), self._f(elite) if f is None else f
+        F, f = self._F(elite), self._f(elite) if f is None else f
         counts = self.evaluator.counts
         step = Step(counts["upper"], counts["lower"], F, f, bool(elite.violation == 0))
         if step not in self._history[-1:]:
@@ -197,10 +197,10 @@ class Run:
         evaluator, sign = self.evaluator, np.sign(self.evaluator.scales["upper"].unit)
         tried = tuple(evaluator.replies.trials.values())
         blank = Trial(np.full(self._problem.m, np.nan), None)
-        valued = (each for each in tried if not np.isnan(each.F))
+        valued = (each for each in tried if np.ndim(each.F) == 0 and not np.isnan(each.F))
         xu, xl, F, feasible = min(valued, key=lambda each: (not each.feasible, sign * each.F), default=blank)
         xl = np.full(self.lower_box.size, np.nan) if xl is None else xl
-        return Result(
+        result = Result(
             *(xu, xl, F, math.nan, feasible, evaluator.counts["upper"], evaluator.counts["lower"]),
             stop_reason=stop_reason,
             history=(),
@@ -210,6 +210,7 @@ class Run:
             upper_names=self._problem.upper.names,
             tried=tried,
         )
+        return self._completed(result)
 
     def result(self, stop_reason: str, brief: bool = False) -> Result:
         """A `brief` one lacks the alternatives, which take too long to find at every step."""
@@ -218,7 +219,7 @@ class Run:
         assert xl is not None
         answered = {} if np.isnan(xl).any() else {key(xu): answer}
         bound = self.relaxation.bound_beside(last.F if last.feasible else None) if self.relaxation else None
-        return Result(
+        result = Result(
             xu=xu.copy(),
             xl=xl.copy(),
             F=last.F,
@@ -249,20 +250,38 @@ class Run:
             solves_history=tuple(self._solves) if evaluator.has_respond else (),
             suggests_batch=self.suggests_batch,
         )
+        return self._completed(result)
+
+    def _completed(self, result: Result) -> Result:
+        """Without the variables by which the leader has picked the follower's weights."""
+        if not self._problem.weights:
+            return result
+        m, front = self._problem.m, result.front
+        tried, others = (
+            tuple(each._replace(xu=each.xu[:m]) for each in trials)
+            for trials in (result.tried, result.other_optima)
+        )
+        front = None if front is None else replace(front, xu=front.xu[:, :m])
+        return replace(result, xu=result.xu[:m], tried=tried, other_optima=others, front=front)
 
     def _trial(self, solution: Solution) -> Trial:
         (xu,), (xl,) = self.evaluator.to_user(solution.xu[None], solution.xl[None])
-        return Trial(xu, xl, self._in_user_units("upper", solution.F), bool(solution.violation == 0))
+        return Trial(xu, xl, self._F(solution), bool(solution.violation == 0))
 
     @cached_property
     def _digits(self) -> int:
         return digits_within(np.vstack([level.bounds for level in self._problem.levels.values()]))
 
-    def _f(self, solution: Solution) -> Any:
-        """A solution holds no f if its xl came from `respond`, and only a sum for several followers."""
+    def _F(self, solution: Solution) -> Any:
+        return self._in_user_units("upper", solution.F)
+
+    def _f(self, solution: Solution | None) -> Any:
+        """A solution holds no f if its xl came from `respond`, and only a sum if there are several."""
+        if self._problem.weights:
+            return (math.nan,) * (self._problem.weights + 1)
         followers = self._problem.followers
         known = len(followers) == 1 and not self.evaluator.has_respond
-        f = self._in_user_units("lower", solution.f) if known else math.nan
+        f = self._in_user_units("lower", solution.f) if known and solution else math.nan
         return (f,) * len(followers) if isinstance(self._problem.lower, tuple) else f
 
     def _in_user_units(self, level: str, objective: float) -> float:

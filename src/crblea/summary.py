@@ -22,14 +22,15 @@ def digits_within(bounds: Array) -> int:
 
 def summary(result: Any) -> str:
     """A `Result` as a table, without the rows that have nothing to say."""
-    digits = DIGITS + 1
+    digits, front = DIGITS + 1, result.front
     error = "" if result.F_error is None else f" ± {result.F_error:.2g} (standard error)"
     reached = f"; {result.searches} separate searches reached it" if result.searches > 1 else ""
     answer = "confirmed" if result.confirmed else "the best found, not confirmed"
     lines = {
         "xu": shown(result.xu, result.upper_names, result.digits),
         "xl": shown(result.xl, result.lower_names, result.digits),
-        "F": f"{result.F:.{digits}g}{error}",
+        "F": f"{result.F:.{digits}g}{error}" if front is None else shown(result.F, front.objectives, digits),
+        "front": None if front is None else _front(front),
         "bound": None if result.bound is None else _bound(result, digits),
         "f": shown(result.f, None, digits) if np.ndim(result.f) else f"{result.f:.{digits}g}",
         "feasible": result.feasible or f"False ({result.infeasible_level} level)",
@@ -52,6 +53,14 @@ def summary(result: Any) -> str:
         if text
     )
     return "\n".join(["Result", *rows])
+
+
+def _front(front: Any) -> str:
+    if not len(front):
+        return "empty, since no feasible choice was found and checked"
+    spans = zip(front.objectives, front.F.min(axis=0), front.F.max(axis=0), strict=True)
+    count = f"{len(front)} points, of which the one above is balanced" if len(front) > 1 else "that one point"
+    return "; ".join([count, *(f"{name} from {low:.5g} to {high:.5g}" for name, low, high in spans)])
 
 
 def _bound(result: Any, digits: int) -> str:

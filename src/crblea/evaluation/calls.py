@@ -1,6 +1,6 @@
 """One call of a user's functions, with its arguments protected and its results checked."""
 
-from collections.abc import Callable, Iterator, ValuesView
+from collections.abc import Callable, Iterator, Mapping, ValuesView
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +53,10 @@ def where(xu: Array, xl: Array | None, names: tuple[Names, Names]) -> str:
 
 
 class Outputs(NamedTuple):
-    """A level's values at k points in the user's units, shaped (k,), (k, p) and (k, q). None is NaN."""
+    """A level's values at k points in the user's units, shaped (k,), (k, p) and (k, q). None is NaN.
+
+    With several objectives, `objective` has a column for each.
+    """
 
     objective: Array
     constraints: Array
@@ -76,11 +79,14 @@ class LevelCaller:
     """Evaluates stacked points; a level that is not vectorised takes a stack of one.
 
     LinearConstraints need no call, and are left out. A `quiet` caller turns every error into a failed value.
+    The functions see the first `m` entries of xu, if that has `weights` after them.
     """
 
-    def __init__(self, name: str, level: Level, names: tuple[Names, Names], quiet: bool = False) -> None:
+    def __init__(
+        self, name: str, level: Level, names: tuple[Names, Names], quiet: bool = False, m: int | None = None
+    ) -> None:
         self.name, self.names, self.quiet, self.vectorized = name, names, quiet, level.vectorized
-        self._objective = level.objective
+        self._objective, self._objectives, self._m = level.objective, level.objectives, m
         self._functions = {role: level.functions(role) for role in ("constraints", "equalities")}
 
     def __call__(self, xu: Array, xl: Array) -> Outputs:
@@ -94,17 +100,20 @@ class LevelCaller:
 
     def failed(self, count: int) -> Outputs:
         rest = (np.full((count, min(len(each), 1)), np.nan) for each in self._functions.values())
-        return Outputs(np.full(count, np.nan), *rest)
+        return Outputs(np.full((count, len(self._objectives)) if self._objectives else count, np.nan), *rest)
 
     def _outputs(self, xu: Array, xl: Array) -> Outputs:
-        count = len(xu)
+        count, xu = len(xu), xu[:, : self._m]
         if not self.vectorized:
             xu, xl = xu[0], xl[0]
         objective = self._numbers("objective", self._objective, xu, xl)
-        if objective.shape != (count,):
+        if self._objectives:
+            objective = self._several(self._as_rows("objective", objective, xu, xl), xu, xl)
+        elif objective.shape != (count,):
             objective = self._as_rows("objective", objective, xu, xl)
             if objective.shape[1] != 1:
                 what = f"objective must return one number a point, not {objective.shape[1]}"
+                what += "; for several, name them in Level(objectives=...)"
                 raise UnusableReturn(self.name, xu, xl, what, self.names)
             objective = objective[:, 0]
         none, given = np.empty((count, 0)), self._functions
@@ -112,6 +121,14 @@ class LevelCaller:
         return Outputs(
             objective, constraints, self._joined("equalities", xu, xl) if given["equalities"] else none
         )
+
+    def _several(self, values: Array, xu: Array, xl: Array) -> Array:
+        """A point that lacks the value of one objective has failed in all."""
+        count, valid = len(self._objectives), np.isfinite(values).all(axis=1, keepdims=True)
+        if values.shape[1] != count and (values.shape[1] != 1 or valid.any()):
+            what = f"objective must return {count} numbers a point, not {values.shape[1]}"
+            raise UnusableReturn(self.name, xu, xl, what, self.names)
+        return np.where(valid, values, np.full(count, np.nan))
 
     def _joined(self, role: str, xu: Array, xl: Array) -> Array:
         parts = [
@@ -130,7 +147,9 @@ class LevelCaller:
         if returned is None or returned is np.ma.masked:
             return np.full(stack, np.nan)
         try:
-            if role != "objective" and isinstance(returned, list | tuple):
+            if role == "objective" and self._objectives and isinstance(returned, Mapping):
+                returned = _by_name(returned, self._objectives)
+            if (role != "objective" or self._objectives) and isinstance(returned, list | tuple):
                 return _columns(returned, stack)
             return as_floats(returned, truths=role == "objective")
         except (TypeError, ValueError) as error:
@@ -188,9 +207,9 @@ def callers(problem: Problem) -> dict[str, Caller]:
     """All that can be asked: each of the problem's levels, the leader at a "predicted" xl, and "respond"."""
     names = problem.upper.names, problem.lower_names
     found: dict[str, Caller] = {
-        name: LevelCaller(name, level, names) for name, level in problem.levels.items()
+        name: LevelCaller(name, level, names, m=problem.m) for name, level in problem.levels.items()
     }
-    found["predicted"] = LevelCaller("upper", problem.upper, names, quiet=True)
+    found["predicted"] = LevelCaller("upper", problem.upper, names, quiet=True, m=problem.m)
     if problem.respond is not None:
         found["respond"] = RespondCaller(problem.respond, names)
     return found
@@ -205,6 +224,12 @@ def _returned(caller: Caller, role: str, function: Callable[..., Any], xu: Array
     except (Exception, SystemExit) as error:
         raise EvaluationError(caller.name, xu, xl, f"{role} raised {error!r}", caller.names) from error
     return returned
+
+
+def _by_name(returned: Mapping[Any, Any], names: tuple[str, ...]) -> list[Any]:
+    if set(returned) != set(names):
+        raise ValueError(f"its keys must be {list(names)}")
+    return [returned[name] for name in names]
 
 
 def _holds_arrays(returned: Any) -> bool:

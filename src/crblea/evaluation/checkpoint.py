@@ -17,7 +17,7 @@ from crblea.files import as_path, lock, unlock
 from crblea.level import Level, title
 from crblea.problem import Array, Problem
 
-FORMAT = {"format": "crblea-checkpoint", "version": 3}
+FORMAT = {"format": "crblea-checkpoint", "version": 4}
 _SYNC_SECONDS = 1.0
 
 
@@ -129,7 +129,7 @@ class Checkpoint:
             header = {}
         if header.get("format") != FORMAT["format"]:
             raise self._refusal("is not a crblea checkpoint")
-        if header.get("version") not in (1, 2, 3):
+        if header.get("version") not in (1, 2, 3, 4):
             raise self._refusal(f"has format version {header.get('version')}, which needs a newer crblea")
         for name in sorted((header.keys() | expected.keys()) - {*FORMAT, "code"}):  # version 1 had a "code"
             if header.get(name) != expected.get(name):
@@ -156,7 +156,7 @@ def _outline(level: Level) -> dict[str, Any]:
     return {
         "bounds": level.bounds.tolist(),
         "integers": list(level.integers or ()),
-        "maximize": bool(level.maximize),
+        "maximize": list(level.maximize) if level.objectives else bool(level.maximize),
         "constraints": bool(level.functions("constraints")),
         "equalities": bool(level.functions("equalities")),
     }

@@ -19,9 +19,11 @@ from crblea.evaluation.linear import ROUNDING
 from crblea.evaluation.replies import Replies, key
 from crblea.evaluation.scale import Scale
 from crblea.evaluation.units import CORE, EVEN_REACH, Box, OpenBox
+from crblea.evaluation.weights import Weighing, with_weights
 from crblea.evaluation.workers import Workers
 from crblea.level import title
 from crblea.numerics import work
+from crblea.numerics.aim import Aim
 from crblea.numerics.searches import Search, T, Values
 from crblea.problem import Array, Problem
 from crblea.variables import MAX_VARIABLES
@@ -36,6 +38,7 @@ class Evaluator(Dispatcher):
     """Evaluates stacked points, (k, m) and (k, n), of `upper_box` and `lower_box`.
 
     `scales` has one for the leader and for each of the `followers`: those whose functions can be searched.
+    The leader's several objectives become one by the `aim`, and the follower's by the `weighing`.
     Every method may raise `BudgetSpent`.
 
     Args:
@@ -67,6 +70,8 @@ class Evaluator(Dispatcher):
         self.scales = {
             name: Scale(problem.levels[name], tolerance, rounding) for name in ("upper", *self.followers)
         }
+        self.aim = Aim.between(len(problem.upper.objectives or ()))
+        self.weighing = Weighing(np.zeros(problem.weights + 1), np.ones(problem.weights + 1))
         self.replies = Replies(self.lower_box)
         self.repeats = False  # whether `respond` may be asked about an xu again, as under noise
         self.failures = self._uncounted = 0
@@ -79,6 +84,10 @@ class Evaluator(Dispatcher):
     def upper(self, xu: Array, xl: Array) -> Values:
         """F and the leader's constraints. A row of NaN in xl, for no answer, fails at no cost."""
         return self._values("upper", xu, xl)
+
+    def vector(self, xu: Array, xl: Array) -> Values:
+        """The same for several objectives: `objective` has their columns, and then that of the aim."""
+        return self._values("upper", xu, xl, apart=True)
 
     def predicted(self, xu: Array, xl: Array) -> Values:
         """The same at an xl that the follower might never give, where an error is only a failed value.
@@ -139,7 +148,7 @@ class Evaluator(Dispatcher):
     def note_answers(self, xu: Array, xl: Array, F: Array, violation: Array) -> None:
         """Add a solver's own answers to the trials. Those of `respond` are there already."""
         if not self.has_respond:
-            F = F * self.scales["upper"].unit
+            F = F * self.scales["upper"].units
             self.replies.valued(*self.to_user(xu, xl), F, violation == 0, own=True)
 
     def stated(self, xu: Array, xl: Array) -> Values:
@@ -149,11 +158,11 @@ class Evaluator(Dispatcher):
         return self.converted("lower", xu, xl, caller(xu, xl))
 
     def objectives(self, xu: Array, xl: Array) -> tuple[float, ...]:
-        """Each follower's f at one point, in the user's units; NaN if it fails."""
+        """Each objective of each follower at one point, in the user's units; NaN if it fails."""
         xu, xl = self.to_user(xu[None], xl[None])
         names = [name for name in self.problem.levels if name != "upper"]
-        values = (np.nan if np.isnan(xl).any() else self.outputs(name, xu, xl).objective[0] for name in names)
-        return tuple(float(f) if np.isfinite(f) else math.nan for f in values)
+        values = [np.nan if np.isnan(xl).any() else self.outputs(name, xu, xl).objective[0] for name in names]
+        return tuple(float(f) if np.isfinite(f) else math.nan for f in np.ravel(values))
 
     def to_user(self, xu: Array, xl: Array) -> tuple[Array, Array]:
         """Stacked points in the user's units. A reply of `respond` comes back exactly as it was given."""
@@ -163,8 +172,8 @@ class Evaluator(Dispatcher):
     def drive(self, search: Search[T]) -> T:
         """Run a search to its end. It asks for a function by name at (xu, xl), in shares of the boxes.
 
-        The names are "upper", "predicted", "lower" and "lower/0", "lower/1", ... for `Values`, and "respond",
-        which ignores xl, for an array of replies.
+        The names are "upper", "vector", "predicted", "lower" and "lower/0", "lower/1", ... for `Values`, and
+        "respond", which ignores xl, for an array of replies.
         """
         values: Any = None
         while True:
@@ -228,14 +237,14 @@ class Evaluator(Dispatcher):
             self.on_finished("respond", 1)
             yield row, Reply(np.empty((1, 0)) if xl is None else xl[None])
 
-    def _values(self, name: str, xu: Array, xl: Array) -> Values:
+    def _values(self, name: str, xu: Array, xl: Array, apart: bool = False) -> Values:
         xu, xl = self.to_user(xu, xl)
         if not self.has_respond:
-            return self.converted(name, xu, xl, self.outputs(name, xu, xl))
+            return self.converted(name, xu, xl, self.outputs(name, xu, xl), apart)
         answered: Array = np.count_nonzero(np.isnan(xl), axis=1) == 0
         xu, xl = xu[answered], xl[answered]
         outputs = self.outputs(name, xu, xl) if len(xu) else self.nothing(name)
-        values = self.converted(name, xu, xl, outputs)
+        values = self.converted(name, xu, xl, outputs, apart)
         if name == "upper":
             self.replies.valued(xu, xl, outputs.objective, values.violation == 0)
         whole = Values(*(np.full((len(answered), *part.shape[1:]), np.inf) for part in values))
@@ -243,11 +252,15 @@ class Evaluator(Dispatcher):
             part[answered] = known
         return whole
 
-    def converted(self, name: str, xu: Array, xl: Array, outputs: Any) -> Values:
+    def converted(self, name: str, xu: Array, xl: Array, outputs: Any, apart: bool = False) -> Values:
         """A level's outputs at the user's points as `Values`, with every failure made infinite."""
+        xu, shares = xu[:, : self.problem.m], xu[:, self.problem.m :]
         own = xl[:, self._own[name]] if name in self._own else xu
         values = self.scales["upper" if name == "predicted" else name].convert(outputs, own)
-        valid = np.isfinite(values.objective) & np.isfinite(values.violation)
+        if (joined := values.objective).ndim > 1:
+            joined = self.weighing(joined, shares) if name == "lower" else self.aim(joined)
+            values = values._replace(objective=np.c_[values.objective, joined] if apart else joined)
+        valid = np.isfinite(joined) & np.isfinite(values.violation)
         if failures := len(valid) - np.count_nonzero(valid):
             values.objective[~valid] = values.violation[~valid] = np.inf
             values.constraints[~valid] = np.inf
@@ -270,6 +283,9 @@ def _leaders_box(
     problem: Problem, own_units: bool, program: "BilevelProgram | None", xu: Array | None
 ) -> Box:
     """A declared model tells what bounds it implies, and how far to go without one. There is room for xu."""
+    if problem.weights:
+        xu = None if xu is None else np.r_[xu[: problem.m], np.zeros(problem.weights)]
+        return Box(with_weights(problem.upper, problem.weights), own_units, problem.tolerance, xu)
     if program is None:
         return Box(problem.upper, own_units, problem.tolerance, xu)
     (low, high), sizes = program.box[: program.m].T, np.full(program.m, program.far / CORE / EVEN_REACH)

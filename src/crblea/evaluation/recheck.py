@@ -1,5 +1,7 @@
 """Whether a checkpoint's functions are still the same. Code, data or a simulator may have changed since."""
 
+from typing import Any
+
 import numpy as np
 
 from crblea.evaluation.calls import Outputs, Reply
@@ -20,7 +22,7 @@ _DEVIATIONS = 8  # of the noise; the best in a long log is itself a lucky draw, 
 class Recheck:
     """Repeats some of the `logged` evaluations, and counts its `calls`."""
 
-    def __init__(self, workers: Workers, logged: dict[Key, Outputs | Reply], maximize: bool) -> None:
+    def __init__(self, workers: Workers, logged: dict[Key, Outputs | Reply], maximize: Any) -> None:
         self.calls = 0
         self._workers, self._logged, self._maximize = workers, logged, maximize
         self._agreed: set[Key] = set()
@@ -50,11 +52,11 @@ class Recheck:
         return [key for key in keys if succeeded(self._logged[key])] or keys
 
     def _promise(self, key: Key) -> tuple[bool, bool, float]:
-        """Least for the best F among feasible points at which the follower was evaluated or asked too."""
+        """Least for the best first objective among feasible points at which the follower was asked too."""
         (F,), constraints, _ = self._logged[key]  # type: ignore[misc]
         asked = [(name, *key[1:]) for name in ("lower", "lower/0")] + [("respond", key[1], b"")]
         answered = any(each in self._logged for each in asked)
-        return not answered, bool((constraints > 0).any()), -F if self._maximize else F
+        return not answered, bool((constraints > 0).any()), float(np.where(self._maximize, -F, F).flat[0])
 
     def _agrees(self, key: Key) -> bool:
         """Whether the logged values come again, or lie within the noise of as many repeats as that takes."""

@@ -47,7 +47,9 @@ class Replies:
     def valued(self, xu: Array, xl: Array, F: Array, feasible: Array, own: bool = False) -> None:
         """Keep the leader's values where xl is the reply to xu. That is so of a solver's `own` answers."""
         F = np.where(np.isfinite(F), F, np.nan)
-        for choice, reply, *values in zip(xu, xl, F.tolist(), feasible.tolist(), strict=True):
+        for choice, reply, *values in zip(
+            xu, xl, F if F.ndim > 1 else F.tolist(), feasible.tolist(), strict=True
+        ):
             given = reply if own else self.to(choice) if key(choice) in self.trials else None
             if given is not None and (own or np.array_equal(given, reply)):
                 self.trials[key(choice)] = Trial(choice, given, *values)

@@ -18,10 +18,11 @@ class Scale:
 
     `equalities` is their number q, once the level has been evaluated. They are the last 2q constraints.
     An inequality may exceed 0 by the `rounding`, or by less if its values are small.
+    Several objectives keep their columns, each in one of the `units`, and `unit` is the largest of those.
     """
 
     def __init__(self, level: Level, tolerance: float, rounding: float) -> None:
-        self.unit = -1.0 if level.maximize else 1.0
+        self.units = np.where(level.maximize, -1.0, 1.0)
         self._linear = LinearRows(level, tolerance)
         self.equalities = self._linear.equalities
         self._tolerance = tolerance
@@ -31,9 +32,13 @@ class Scale:
         self._equality_units: Array | float = 1.0
         self._small: Array | bool = False  # for each equality
 
+    @property
+    def unit(self) -> float:
+        return float(abs(self.units).max() if self.units.ndim else self.units)
+
     def fit(self, outputs: Outputs, groups: Array) -> None:
         """Take the units from a sample. The objective is compared only within each group of rows."""
-        self.unit = float(np.copysign(_spread(outputs.objective, groups), self.unit))
+        self.units = np.copysign(np.apply_along_axis(_spread, 0, outputs.objective, groups), self.units)
         together = np.zeros(len(groups))
         if outputs.constraints.size:
             self._constraint_units = np.array([_spread(each, together) for each in outputs.constraints.T])
@@ -49,12 +54,16 @@ class Scale:
     def refine(self, changes: Array) -> None:
         """Take the objective's unit from these changes, if most of it is owed to far larger ones."""
         changes = changes[np.isfinite(changes) & (changes > 0)]
-        if changes.size and _LEAP * (usual := _power_of_two(changes)) < abs(self.unit):
-            self.unit = float(np.copysign(usual, self.unit))
+        if (
+            changes.size
+            and not self.units.ndim
+            and _LEAP * (usual := _power_of_two(changes)) < abs(self.unit)
+        ):
+            self.units = np.copysign(usual, self.units)
 
     def convert(self, outputs: Outputs, own: Array) -> Values:
         """`own` holds this level's own variables at the same points, in the user's units."""
-        objective, linear = outputs.objective / self.unit, self._linear
+        objective, linear = outputs.objective / self.units, self._linear
         if not outputs.constraints.shape[1] and not outputs.equalities.shape[1] and not linear.limits.size:
             return Values(objective, np.zeros(len(objective)), outputs.constraints)
         aims = outputs.constraints / self._constraint_units

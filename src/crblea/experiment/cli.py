@@ -50,8 +50,9 @@ def app(config: DictConfig) -> Any:
         raise RunFailed(why) from error
     if alone:
         print(run_name(record.labels, record.config, "{}, {}, seed {}"), record.result, sep="\n")
-        for name, spec in {"acc_upper": ".3g", "acc_lower": ".3g", "solved": "", "seconds": ".2f"}.items():
-            if record.metrics[name] is not None:
+        shown = {"acc_upper": ".3g", "acc_lower": ".3g", "solved": "", "hypervolume": ".5g", "igd": ".3g"}
+        for name, spec in (shown | {"seconds": ".2f"}).items():
+            if record.metrics.get(name) is not None:
                 print(f"  {name:<13}{record.metrics[name]:{spec}}")
         print(f"Saved in {folder}")
         if (folder / UNLOGGED_FILE).exists():

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from crblea.benchmarks.scoring import score
+from crblea.benchmarks.tradeoffs import tradeoff
 from crblea.experiment.building import built, built_ranker, check_keys, with_budget
 from crblea.experiment.configs import LATER_KEYS, OPTIONS, Config
 from crblea.experiment.records import (
@@ -27,6 +28,7 @@ from crblea.experiment.records import (
 )
 from crblea.experiment.targets import TARGET, ConfigError, option_name
 from crblea.files import as_path, write_atomically
+from crblea.front import Front
 from crblea.optimize import minimize
 from crblea.options import Options
 from crblea.problem import Problem
@@ -126,7 +128,8 @@ class Job:
             posed = with_budget(problem.blind() if config["blind"] else problem, config["budget"])
             Options(solver, None, **{name: config[name] for name in OPTIONS}).checked(posed).loaded(posed)
             for metric in config["metric"] if isinstance(config["metric"], list) else [config["metric"]]:
-                require_choice("metric", metric, (*METRICS, "lower_solves"))
+                several = ("hypervolume",) if problem.upper.objectives else ()
+                require_choice("metric", metric, (*METRICS, "lower_solves", *several))
                 if metric in ("acc_upper", "acc_lower", "solved") and problem.optimum is None:
                     raise ConfigError(f"metric={metric} needs a problem whose optimum is known")
             return cls(config, problem, posed, solver, built_ranker(config))
@@ -164,7 +167,7 @@ class Job:
         metrics = self._metrics(result, time.perf_counter() - start)
         labels: dict[str, Any] = self.labels | {"seed": result.seed, "n": len(result.xl)}
         levels = {"F": "upper", "f": "lower"}
-        maximizing = [name for name, level in self.problem.levels.items() if level.maximize]
+        maximizing = [name for name, level in self.problem.levels.items() if np.all(level.maximize)]
         record = Record(
             **labels,
             metrics=metrics,
@@ -185,6 +188,16 @@ class Job:
             verdict = score(self.problem, result)._replace(solved=None)
         else:
             verdict = score(self.problem, result, blind=blind)
-        f = float(np.ravel(result.f)[0]) if len(self.problem.followers) == 1 else None
+        f = float(np.ravel(result.f)[0]) if len(self.problem.followers) == np.size(result.f) == 1 else None
         counted = {name: getattr(result, name) for name in COUNTS}
-        return verdict._asdict() | counted | {"F": result.F, "f": f, "seconds": seconds}
+        metrics = verdict._asdict() | counted | {"F": result.F, "f": f, "seconds": seconds}
+        return metrics if result.front is None else metrics | {"F": None} | self._of_front(result.front)
+
+    def _of_front(self, front: Front) -> dict[str, Any]:
+        """Only a benchmark has a reference that is the same for every run."""
+        if self.config["problem"][TARGET] != "crblea.benchmark":
+            return {"front_size": len(front), "hypervolume": front.hypervolume()}
+        known = tradeoff(self.problem.name)
+        measures = {"igd": known.igd(front), "follower_distance": known.distance(front)}
+        measures = {name: value for name, value in measures.items() if np.isfinite(value)}
+        return {"front_size": len(front), "hypervolume": front.hypervolume(known.reference)} | measures

@@ -12,6 +12,7 @@ from crblea.experiment.targets import NAME, TARGET, defaults, locate, option_nam
 
 _COLUMNS = {
     "F": ".6g",
+    "hypervolume": ".5g",
     "acc_upper": ".1e",
     "lower_solves": ",.0f",
     "upper_evals": ",.0f",
@@ -69,6 +70,8 @@ def medians_table(records: list[Record]) -> str:
     columns = dict(_COLUMNS)
     if not any(each.result.lower_solves for each in records):
         del columns["lower_solves"]
+    if all(each.result.front is None for each in records):
+        del columns["hypervolume"]
     rows, notes = [["problem", "method", "runs", "feasible", "solved", *columns]], []
     for (problem, method, _), runs in groups.items():
         cells = [_cell(runs, name, median, spec) for name, spec in columns.items()]

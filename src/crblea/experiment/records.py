@@ -42,6 +42,7 @@ class Record:
         ablation: "v1", "v2" or "none".
         metrics: The `METRICS`, and since version 2 `lower_solves`. Accuracies are not floored. They and
             `solved` are None where unknown, and `f` is None unless there is one follower with an objective.
+            A leader with several has None for `F`, and adds the measures of its front.
         config: The resolved config, which `job.run` takes to repeat the run.
         provenance: The git commit and the package versions.
         optimum: F*, if it is known.

@@ -26,6 +26,7 @@ from crblea.experiment.records import ARTIFACTS, FILE_NAME, RANKER_FILE, UNLOGGE
 from crblea.experiment.targets import ConfigError
 from crblea.files import write_atomically
 from crblea.result import Result
+from crblea.trials import Trial
 
 _FLOOR = 1e-12  # keeps log10 |F - F*| finite
 _PAUSE = 300  # seconds for which a sweep's worker leaves a lost store alone, so that not every job waits
@@ -95,9 +96,14 @@ class TrackedRun:
             if (folder / name).exists():
                 shutil.copy(folder / name, artifacts)
         if result:
-            _convergence(result, optimum, self._name).savefig(artifacts / "convergence.png")
+            picture = "convergence" if result.front is None else "front"
+            _convergence(result, optimum, self._name).savefig(artifacts / f"{picture}.png")
             saved = Result.from_dict(result.to_dict())  # within the size that a file may have
-            for name, rows in (("trials", saved.trials()), ("alternatives", saved.alternatives())):
+            tables = {"trials": saved.trials(), "alternatives": saved.alternatives()}
+            if (front := result.front) is not None:
+                points = tuple(Trial(*each, True) for each in zip(front.xu, front.xl, front.F, strict=True))
+                tables["front"] = replace(result, tried=points).trials()
+            for name, rows in tables.items():
                 if len(rows):
                     rows.to_csv(artifacts / f"{name}.csv", index=False)
 

@@ -9,6 +9,7 @@ import numpy as np
 from crblea.evaluation.units import Box
 from crblea.followers.follower import INDIFFERENCE, PROGRESS, Follower
 from crblea.numerics import Array
+from crblea.numerics.aim import Aim
 from crblea.numerics.landscape import Landscape, Point
 from crblea.numerics.noise import Estimate
 from crblea.numerics.searches import Request, Search, Values
@@ -31,6 +32,7 @@ class Position(NamedTuple):
     rivals: tuple[Minimum, ...] = ()
     gaps: tuple[float, ...] = ()
     error: float = 0.0  # the standard error of F, where that is a mean of noisy values
+    objectives: Array | None = None  # the leader's several, from which the aim has made F
 
     @property
     def F(self) -> float:
@@ -62,6 +64,12 @@ class Position(NamedTuple):
     def standing(self) -> tuple[float, float]:
         return self.violation, self.F
 
+    def aimed(self, aim: Aim) -> "Position":
+        """With the F that another aim gives it."""
+        if self.objectives is None or self.upper.failed:
+            return self
+        return self._replace(upper=self.upper._replace(objective=float(aim(self.objectives))))
+
     def clearly_beats(self, other: "Position") -> bool:
         """Whether a mean of noisy values is better by more than luck explains."""
         return Estimate(self.upper, self.error).beats(Estimate(other.upper, other.error))
@@ -76,12 +84,16 @@ def beats(one: Position, other: Position, margin: float) -> bool:
 
 @dataclass(frozen=True)
 class Leader:
-    """Evaluates the leader's choices. If not `constrained`, it leaves the leader's own constraints out."""
+    """Evaluates the leader's choices. If not `constrained`, it leaves the leader's own constraints out.
+
+    If it has `several` objectives, its positions keep the value of each.
+    """
 
     box: Box
     follower: Follower
     noise: float = 0.0
     constrained: bool = True
+    several: bool = False
     observer: Callable[[Position], None] = lambda _: None
 
     def unobserved(self) -> "Leader":
@@ -106,8 +118,13 @@ class Leader:
         return Solution(xu, xl, here.F, f, here.upper.violation + violation, violation)
 
     def position(self, xu: Array, answer: Minimum, rivals: Sequence[Minimum] = ()) -> Search[Position]:
-        upper = yield from self.landscape().at(np.concatenate([xu, answer.x]))
-        self.observer(here := self.against(Position(xu, answer, upper), rivals))
+        z, objectives = np.concatenate([xu, answer.x]), None
+        if self.several and self.constrained:
+            (values,), (violation,), (constraints,) = yield Request("vector", xu[None], answer.x[None])
+            upper, objectives = Point(z, float(values[-1]), float(violation), constraints), values[:-1]
+        else:
+            upper = yield from self.landscape().at(z)
+        self.observer(here := self.against(Position(xu, answer, upper, objectives=objectives), rivals))
         return here
 
     def against(self, here: Position, rivals: Sequence[Minimum]) -> Position:

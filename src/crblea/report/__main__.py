@@ -14,15 +14,20 @@ def main(argv: list[str] | None = None) -> None:
     arguments = parser.parse_args(argv)
     out = arguments.out or arguments.folders[0] / "report"
 
-    from crblea.report import sweep  # pandas and Matplotlib are slow to import
+    from crblea.report import fronts, sweep  # pandas and Matplotlib are slow to import
 
     try:
         runs = sweep.read(arguments.folders)
-        table = sweep.sweep_table(runs, arguments.baseline)
-        sweep.write(runs, table, out)
+        tables, several = [], runs.front.notna()
+        if not several.all():
+            tables.append(sweep.sweep_table(runs[~several], arguments.baseline))
+            sweep.write(runs[~several], tables[-1], out)
+        if several.any():
+            tables.append(fronts.front_table(runs[several]))
+            fronts.write(runs[several], tables[-1], out)
     except (ValueError, OSError) as error:
         sys.exit(f"error: {error}")
-    text = f"{table.markdown()}\n\nThe table and the plots are in {out}"
+    text = "\n\n".join([*(table.markdown() for table in tables), f"The table and the plots are in {out}"])
     encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe has no ≈
     print(text.encode(encoding, "replace").decode(encoding))
 

@@ -98,6 +98,19 @@ def solved_share(
     return figure
 
 
+@rc_context(STYLE)
+def fronts(runs: pd.DataFrame) -> Figure:
+    """The first two objectives of each setting's first run, one panel a problem."""
+    problems = runs.groupby("problem", sort=False)
+    figure, axes, styles = _panels(len(problems), 3, (3.2, 2.7), runs, "")
+    for ax, (problem, group) in zip(axes, problems, strict=True):
+        for label, own in group.groupby("label", sort=False):
+            ax.plot(*own.front.iloc[0].F.T[:2], marker=".", markersize=4, linewidth=0.6, **styles[label])
+        across, up = map(_plain, group.front.iloc[0].objectives[:2])
+        ax.set(title=_plain(problem_name(problem)), xlabel=across, ylabel=up)
+    return figure
+
+
 def _panels(
     count: int, columns: int, size: tuple[float, float], runs: pd.DataFrame, cost: str
 ) -> tuple[Figure, list[Axes], dict[str, dict]]:

@@ -11,15 +11,16 @@ from crblea.report.statistics import ACCURACIES, ACCURACY_FLOOR, MEASURES, VALUE
 
 
 def row(record: Record) -> dict[str, Any]:
-    history = record.result.history
+    history = record.result.history if record.result.front is None else ()  # whose F follows no one aim
     accuracies = [each.accuracy for each in record.result.trainings if each.accuracy is not None]
     return {
         "problem": record.problem,
         "solver": record.solver,
         "seed": record.seed,
-        **{name: record.metrics.get(name) for name in (*MEASURES, "solved")},
+        **{name: record.metrics.get(name) for name in (*MEASURES, "solved", "igd", "follower_distance")},
         "lower_solves": record.result.lower_solves,  # which records of version 1 have only there
         **{f"sign_{name}": -1 if name in record.maximized else 1 for name in VALUES},
+        "front": record.result.front,
         "feasible": record.result.feasible,
         "stop_reason": record.result.stop_reason,
         "optimum": record.optimum,

@@ -7,6 +7,7 @@ import numpy as np
 from crblea.followers.method import FAR
 from crblea.followers.position import Position
 from crblea.numerics import Array
+from crblea.numerics.aim import Aim
 from crblea.numerics.sqp import Minimum
 
 _SAMPLE = 30  # scattered visits, which show how much F varies
@@ -28,7 +29,7 @@ class Archive:
         self._z = np.empty((0, 0))  # the joint vectors, with room for more
         self._m = m
         self._hull = np.full((2, m), np.nan)  # the corners of a box around the feasible choices
-        self._scattered: list[float] = []  # F at visits far from all earlier ones
+        self._scattered: list[Position] = []  # visits far from all earlier ones
         self._typical = -np.inf
         self._least = self._highest = np.full(1, np.nan)  # of each entry of the replies
         self.lowest = np.inf  # the least feasible F
@@ -95,14 +96,21 @@ class Archive:
         self._least = np.fmin(self._least, here.answer.x)
         self._highest = np.fmax(self._highest, here.answer.x)
         if len(self._scattered) < _SAMPLE and (not count or abs(self.xu - here.x).max(axis=1).min() > FAR):
-            self._scattered.append(here.F)
-            self._typical = float(np.median(self._scattered))
+            self._scattered.append(here)
+            self._typical = float(np.median([each.F for each in self._scattered]))
         if count == len(self._z):
             self._z = np.resize(self._z, (2 * count + 1, len(here.z)))
         row = self._rows.setdefault(key, count)
         self._z[row], self.positions[row : row + 1] = here.z, [here]
         if count >= _HESSIANS:
             self.positions[count - _HESSIANS] = _without_hessian(self.positions[count - _HESSIANS])
+
+    def aim(self, aim: Aim) -> None:
+        """Give every visit the F that this aim makes of its objectives."""
+        self.positions = [each.aimed(aim) for each in self.positions]
+        self._scattered = [each.aimed(aim) for each in self._scattered]
+        self._typical = float(np.median([each.F for each in self._scattered] or -np.inf))
+        self.lowest = min((each.F for each in self.positions if not each.violation), default=np.inf)
 
     def clear(self) -> None:
         self.positions, self._rows, self._unanswered, self.lowest = [], {}, {}, np.inf

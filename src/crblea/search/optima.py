@@ -31,7 +31,7 @@ class Optima(list[End]):
     def resolution(self, here: Position) -> float:
         """The difference in F below which two ends count as one optimum, as on a plateau."""
         least = _FINEST + _ERRORS * self._oracle.structure.error
-        return max(_RELATIVE * min(abs(here.F), self._oracle.archive.spread), least)
+        return max(_RELATIVE * min(abs(here.F), self._oracle.archive.spread), least, self._oracle.negligible)
 
     @property
     def values(self) -> int:

@@ -11,6 +11,7 @@ from crblea.followers.method import APART, FINE
 from crblea.followers.position import Leader, Position
 from crblea.milp.relaxation import Relaxation
 from crblea.numerics import Array
+from crblea.numerics.aim import Aim
 from crblea.numerics.searches import Search, T, at_once, together
 from crblea.population import Population
 from crblea.run import Run
@@ -29,6 +30,7 @@ class Oracle:
     Attributes:
         leader: Every position that it makes is recorded.
         free: The indices of the leader's continuous variables.
+        negligible: A gain in F that no search needs. A point of a front needs fewer digits than one answer.
         on_visit: Is told of each position that is recorded.
     """
 
@@ -38,7 +40,7 @@ class Oracle:
         self.structure = Structure(leader.box)
         self.free = np.flatnonzero(leader.box.steps == 0)
         self.has_integers = bool(leader.box.steps.any())
-        self._searching = 0
+        self.negligible, self._searching = 0.0, 0
         self.on_visit: Callable[[Position], None] = lambda _: None
 
     @property
@@ -60,6 +62,11 @@ class Oracle:
 
         self._searching = len(searches)
         return together(map(counted, searches), self.run.batch)
+
+    def aim(self, aim: Aim, negligible: float) -> None:
+        """Turn to another point of the front. Every visit so far serves it too."""
+        self.run.evaluator.aim, self.negligible, self._searching = aim, negligible, 0
+        self.archive.aim(aim)
 
     def affordable(self, visits: int) -> int:
         """So many visits to explore with, or fewer if they would leave too few to gain by what they show."""
@@ -144,8 +151,9 @@ class Oracle:
         self.on_visit(here)
 
     def _note(self, here: Position) -> None:
-        if not self.given:
+        if not self.given and (here.objectives is not None or not self.leader.several):
             xu, xl, F, _, violation, _ = Population.of([self.leader.solution(here)])
+            F = F if here.objectives is None else here.objectives[None]
             self.run.evaluator.note_answers(xu, xl, F, violation)
 
     def forget(self) -> None:

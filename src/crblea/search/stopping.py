@@ -24,7 +24,7 @@ _RESTARTS_SHARE = 0.35  # of the budget under noise, where the last digits are d
 class Stopping:
     """Ends a run once enough searches agree on the incumbent, or once many turns have gained nothing."""
 
-    def __init__(self, starts: list[Start], incumbent: Incumbent, optima: Optima, patience: int) -> None:
+    def __init__(self, starts: list[Start], incumbent: Incumbent, optima: Optima, patience: float) -> None:
         self._starts, self._incumbent, self._optima, self._patience = starts, incumbent, optima, patience
         self._oracle, self._run = incumbent.oracle, incumbent.oracle.run
         self._agreement = Agreement(incumbent, optima)
@@ -72,7 +72,7 @@ class Stopping:
         """The starts whose turns may still change the answer, or the verdict on it."""
         willing = [each for each in self._starts if each.applies()]
         if self.turns_left <= 0:  # a guess may be shared by all other searches, so they alone never end a run
-            excused = not self._patience or self._oracle.structure.noisy
+            excused = self._patience < 1 or self._oracle.structure.noisy
             return [each for each in willing if each.plain and not (excused or self._taken[each])]
         if (missing := self.witnesses_missing) is None:
             return willing

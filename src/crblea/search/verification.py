@@ -25,6 +25,7 @@ class Verification:
         self.oracle, self.run = local.oracle, local.oracle.run
         self._audits = audits
         self._next_repeat = 0  # the visits after which a new best is tested for noise again
+        self._stood = False  # whether an answer has been tested for noise, which then serves a whole front
         self.best: End | None = None
         self.objections = 0
 
@@ -52,14 +53,16 @@ class Verification:
         incumbent, oracle = self.incumbent, self.oracle
         end = self.best if self.best and oracle.structure.noisy else End(incumbent.position, "stuck")
         rough = end.position
-        for move in self.local.moves:
+        for move in [] if oracle.negligible else self.local.moves:
             end = yield from move.polish(end, incumbent.replace)
         if oracle.structure.noisy:
             return True
         if beats(incumbent.position, rough, _MORE_THAN_DIGITS * self.optima.resolution(rough)):
             yield from self.verify([End(incumbent.position, "converged")])
             return False  # the other searches had agreed on an end that was none
-        if (yield from self._proves_noisy(end := End(incumbent.position, "converged"), "answer")):
+        end, tested = End(incumbent.position, "converged"), oracle.negligible and self._stood
+        self._stood = True
+        if not tested and (yield from self._proves_noisy(end, "answer")):
             yield from self.verify([(yield from self._anew(end))])
             return False
         modelled = oracle.exact and not oracle.given

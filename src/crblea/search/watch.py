@@ -31,7 +31,10 @@ class Watch:
         self.known = self._optima.attractor(here, target)
         if self.known or here.violation:
             return self.known is not None
-        self.trail.append((self._incumbent.oracle.run.visits, here.F))
+        oracle = self._incumbent.oracle
+        self.trail.append((oracle.run.visits, here.F))
+        if expected < oracle.negligible and not oracle.follows_derivatives:  # whose last digits are cheap
+            return True
         recent = self._recent_gain(len(here.x))
         return self._creeps(recent) or self._hopeless(here, min(_OPTIMISM * expected, _PERSISTENCE * recent))
 

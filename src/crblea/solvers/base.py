@@ -15,6 +15,7 @@ class Solver(ABC):
         solves_games: Whether it takes several followers.
         takes_any_size: Whether it takes infinite bounds, and has a declared follower answered by its program.
         plans_batches: Whether it reads `run.batch`.
+        takes_objectives: Whether it takes a level with several objectives.
     """
 
     default_ranker: ClassVar[str | None] = None
@@ -23,6 +24,7 @@ class Solver(ABC):
     solves_games: ClassVar[bool] = False
     takes_any_size: ClassVar[bool] = False
     plans_batches: ClassVar[bool] = False
+    takes_objectives: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, run: Run, ranker: Ranker | None) -> str:

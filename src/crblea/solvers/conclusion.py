@@ -8,6 +8,8 @@ import numpy as np
 
 from crblea.evaluation.evaluator import warn
 from crblea.evaluation.limits import MOST_KEPT, BudgetSpent
+from crblea.evaluation.replies import key
+from crblea.front_run import FrontRun
 from crblea.population import Answers, Solution
 from crblea.problem import Array
 from crblea.result import Result
@@ -15,6 +17,7 @@ from crblea.run import Checked, Run
 from crblea.variables import variable
 
 _EVALS_A_VARIABLE = 250  # what a check takes if the follower has many minima
+_POINTS = 200  # of a front whose follower was searched, at most
 _MOST_CANDIDATES = 4
 _ELSEWHERE = 0.02  # of the box
 
@@ -24,12 +27,16 @@ def reserve(run: Run, max_evals: float, verify: bool) -> int:
     evaluator = run.evaluator
     variables = run.lower_box.size + run.upper_box.size * (not evaluator.has_respond)
     wanted = _EVALS_A_VARIABLE * variables if verify and evaluator.has_lower_functions else 0
+    if isinstance(run, FrontRun) and not evaluator.has_respond:
+        wanted = _POINTS * _evals_for_f(run)
     last_resort = 1 + evaluator.has_respond + len(evaluator.problem.followers)
     return max(last_resort, int(min(wanted, MOST_KEPT * max_evals)))
 
 
 def conclude(run: Run, reason: str, verify: bool) -> Result:
     """The run's result: its last elite, or with `verify` the best of its elites once they are checked."""
+    if isinstance(run, FrontRun):
+        return _unless_endless(run, _front(run, reason, verify))
     result = _result(run, reason, verify)
     if run.evaluator.program and result.infeasible_level != "lower":
         from crblea.solvers.correction import checked_by_program
@@ -86,6 +93,46 @@ def _result(run: Run, reason: str, verify: bool) -> Result:
     return run.result(reason)
 
 
+def _front(run: FrontRun, reason: str, verify: bool) -> Result:
+    """The search has audited the follower at each point. Replies of `respond` are checked now."""
+    evaluator = run.evaluator
+    if evaluator.has_respond:
+        _value_last_replies(run)
+    if not run.elites:
+        with evaluator.overtime():
+            run.record(_last_resort(run))
+    front, gap, thorough = run.front(), run.gap, True
+    xu, xl = run.upper_box.from_user(front.xu), run.lower_box.from_user(front.xl)
+    with suppress(BudgetSpent), evaluator.overtime():
+        for row in range(len(front) if _evals_for_f(run) else 0):
+            f = evaluator.objectives(xu[row], xl[row])
+            run.lower_values[key(front.xu[row])] = f if len(f) > 1 else f[0]
+    if verify and evaluator.has_respond and evaluator.has_lower_functions and len(front):
+        gap, thorough = _checked_replies(run, xu, xl)
+    if gap is None and thorough:
+        return run.result(reason)
+    gap = gap and gap * _unit_of_f(run)
+    return replace(run.result(reason), lower_gap=gap, check="finished" if thorough else "unfinished")
+
+
+def _checked_replies(run: Run, xu: Array, xl: Array) -> tuple[float | None, bool]:
+    """The largest gap, and whether the check was finished. One objection finishes it."""
+    from crblea.solvers.correction import check
+
+    gaps = list[float]()
+    for row in run.rng.permutation(len(xu)):  # a limit then leaves no part of the front out
+        checked = check(run, Solution(xu[row], xl[row], np.nan, np.nan, 0.0, 0.0))
+        gaps += [] if checked.gap is None else [checked.gap]
+        if checked.refuted or not checked.thorough:
+            run.confirmed = False
+            return max(gaps, default=None), checked.refuted
+    return max(gaps), True
+
+
+def _unit_of_f(run: Run) -> float:
+    return max(abs(run.evaluator.scales[name].unit) for name in run.evaluator.followers)
+
+
 def _estimated(run: Run, verify: bool) -> Checked | None:
     """The last elite with fresh means, if there is noise. A solver that audits has looked for that itself."""
     if run.F_error is None and (not verify or run.audited or run.follower_kind):
@@ -122,8 +169,7 @@ def _concluded(run: Run, reason: str, checked: list[Checked]) -> Result:
     if reason == "optimum" and any(each.refuted for each in checked):
         reason = "refuted"
     run.confirmed &= best.thorough and not best.refuted
-    unit = max(abs(run.evaluator.scales[name].unit) for name in run.evaluator.followers)
-    gap = None if best.gap is None else float(best.gap * unit)
+    gap = None if best.gap is None else float(best.gap * _unit_of_f(run))
     return replace(run.result(reason), lower_gap=gap, check="finished" if best.thorough else "unfinished")
 
 
@@ -143,9 +189,9 @@ def _value_last_replies(run: Run) -> None:
 
 
 def _evals_for_f(run: Run) -> int:
-    """With `respond` or several followers, the search has not kept each follower's f."""
+    """With `respond`, or several followers or objectives, the search has not kept each f."""
     count = len(run.evaluator.problem.followers)
-    return count if count > 1 or run.evaluator.has_respond else 0
+    return count if count > 1 or run.evaluator.has_respond or run.evaluator.problem.weights else 0
 
 
 def _missing_f(run: Run, solution: Solution) -> float | tuple[float, ...] | None:

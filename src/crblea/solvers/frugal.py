@@ -10,7 +10,9 @@ from crblea.followers.follower import Follower
 from crblea.followers.given import Given
 from crblea.followers.method import FINE
 from crblea.followers.multistart import multistart
+from crblea.followers.payoffs import fit_weighing
 from crblea.followers.position import Leader, Position
+from crblea.front_run import FrontRun
 from crblea.numerics.searches import Request, Search
 from crblea.ranking.rankers import Ranker
 from crblea.run import Run
@@ -54,40 +56,55 @@ class Frugal(Solver):
     solves_games = True
     takes_any_size = True
     plans_batches = True
+    takes_objectives = True
 
     def __post_init__(self) -> None:
         require_count("patience", self.patience, 0)
         require_flags(descent=self.descent, audits=self.audits, screening=self.screening)
 
     def solve(self, run: Run, ranker: Ranker | None) -> str:
-        return run.evaluator.drive(self._search(run, ranker))
-
-    def _search(self, run: Run, ranker: Ranker | None) -> Search[str]:
-        oracle, first = yield from _opened(run)
-        incumbent, optima = Incumbent(oracle, first), Optima(oracle)
-        yield from oracle.structure.fit_region(first, run.lower_box, run.rng)
-        first = yield from oracle.in_region(first)
-        if (yield from detect_noise(oracle, first)):
-            incumbent.replace((yield from Replicates.of(oracle).glance(oracle.region.nearest(first.x))))
-
-        run.other_optima = lambda: map(oracle.leader.solution, optima.others(incumbent.position))
+        incumbent = run.evaluator.drive(_first_incumbent(run))
+        oracle, optima = incumbent.oracle, Optima(incumbent.oracle)
         screening = Screening(oracle, ranker, self.screening)
         local = LocalSearch(moves(oracle, screening, self.descent), incumbent, optima, Ledger(run.evaluator))
-        stopping = Stopping(starts(incumbent, optima, screening), incumbent, optima, self.patience)
-        return (yield from search(Verification(local, self.audits), stopping, Ledger(run.evaluator)))
+        verification, ledger = Verification(local, self.audits), Ledger(run.evaluator)
+
+        def loop(share: float) -> Search[str]:
+            kinds = starts(incumbent, optima, screening)
+            return search(verification, Stopping(kinds, incumbent, optima, share * self.patience), ledger)
+
+        if isinstance(run, FrontRun):
+            from crblea.search.tracing import Tracing  # a run with one objective loads none of it
+
+            return Tracing(run, verification, loop, self.patience > 0).run()
+        run.other_optima = lambda: map(oracle.leader.solution, optima.others(incumbent.position))
+        return run.evaluator.drive(loop(1))
+
+
+def _first_incumbent(run: Run) -> Search[Incumbent]:
+    oracle, first = yield from _opened(run)
+    incumbent = Incumbent(oracle, first)
+    yield from oracle.structure.fit_region(first, run.lower_box, run.rng)
+    first = yield from oracle.in_region(first)
+    if (yield from detect_noise(oracle, first)):
+        incumbent.replace((yield from Replicates.of(oracle).glance(oracle.region.nearest(first.x))))
+    return incumbent
 
 
 def _opened(run: Run) -> Search[tuple[Oracle, Position]]:
     """Find out what kind of follower there is, and answer the first choice."""
     box, follower = run.upper_box, Follower(run.lower_box, run.rng)
     xu = run.first_choices[-1] if run.first_choices else run.x0
-    leader, xu = Leader(box, follower), box.snap(box.central(run.rng)) if xu is None else xu
+    leader = Leader(box, follower, several=isinstance(run, FrontRun))
+    xu = box.snap(box.central(run.rng)) if xu is None else xu
+    if run.evaluator.problem.weights:
+        fit_weighing(run.evaluator, xu, run.rng)
     yield from choose_method(follower, run.evaluator, xu)
     run.follower_kind = follower.method.kind
     minima = yield from multistart(follower, xu, [], 1 if run.x0 is None else THOROUGH)
     first = yield from leader.position(xu, minima[0])
     given = isinstance(follower.method, Given)
-    if (given or not follower.method.is_global) and 0 < abs(first.F) < _DWARFED:
+    if (given or not follower.method.is_global) and 0 < abs(first.F) < _DWARFED and not leader.several:
         first = yield from _in_unit_of_answers(run, leader, first)
     if not given:
         leader = replace(leader, noise=(yield from leader.landscape().measure_noise(first.upper, run.rng)))

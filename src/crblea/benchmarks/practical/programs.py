@@ -1,4 +1,4 @@
-"""The exact solver that several followers use. It shares nothing with the solvers that it is to judge."""
+"""The exact solver that several followers use. It shares only NNLS with the solvers that it is to judge."""
 
 import numpy as np
 from numpy.typing import ArrayLike

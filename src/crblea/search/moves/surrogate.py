@@ -99,7 +99,7 @@ class _Descent:
         if restores := aim.excess < here.excess / 2:
             self.weight = max(self.weight, 2 * (aim.objective - here.F) / (here.excess - aim.excess))
         promised, length = self.merit(here) - self.merit(aim), abs(aim.x - here.x).max()
-        if promised < _NEGLIGIBLE and not restores:
+        if promised < max(_NEGLIGIBLE, self.oracle.negligible) and not restores:
             return 0.0, length, 0.0
         beside = self.probes(model, aim.x, _BESIDE * length, 0, self.oracle.width - 1)
         trial, *_ = yield from self.visit([aim.x, *beside])
