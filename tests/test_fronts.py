@@ -206,10 +206,15 @@ def test_objectives_that_agree_give_one_point():
     assert_allclose(minimize(Problem(leader, np.copy)).front.xu, [[0.3]], atol=0.01)
 
 
-def test_noisy_objectives_leave_no_lucky_draw_on_the_front():
+@pytest.mark.parametrize("in_reply", [False, True])
+def test_noise_leaves_no_lucky_draw_on_the_front(in_reply):
     noise = generator(0)
-    leader = Level(lambda _, xl: noise.normal([xl[0], 1 - xl[0]], 0.02), [(0, 1)], objectives=2)
-    front = minimize(Problem(leader, np.copy)).front
+
+    def respond(xu):
+        return noise.normal([xu[0], 1 - xu[0]], 0.02 * in_reply)
+
+    leader = Level(lambda _, xl: noise.normal(xl, 0.02 * (not in_reply)), [(0, 1)], objectives=2)
+    front = minimize(Problem(leader, respond), max_solves=1500).front
     assert len(front) > 2 and abs(front.F.sum(axis=1) - 1).max() < 0.04
 
 

@@ -13,10 +13,8 @@ from crblea.result import Result
 from crblea.run import Run
 from crblea.trials import Trial
 
-_CLOSEST = {
-    2: 1 / 400,
-    3: 1 / 60,
-}  # of the ranges, by the number of objectives: a point any closer adds nothing
+_CLOSEST = {2: 1 / 400, 3: 1 / 60}  # of the ranges, by the number of objectives: any closer adds nothing
+_ANSWERS = 10  # times the visits of a single answer that a front may take by default, without `respond`
 
 
 class FrontRun(Run):
@@ -33,6 +31,8 @@ class FrontRun(Run):
         self.vouched: list[Trial] | None = None if self.evaluator.has_respond else []
         self.lower_values: dict[bytes, Any] = {}
         self.gap: float | None = None
+        if not (self.evaluator.has_respond or self._problem.budget):
+            self.visit_budget *= _ANSWERS
 
     @property
     def _units(self) -> Array:
@@ -48,9 +48,8 @@ class FrontRun(Run):
 
     def evaluate(self, xu: Array, answers: Answers) -> Population:
         values, violation, _ = self.evaluator.vector(xu, answers.xl)
-        self.evaluator.note_answers(
-            xu, answers.xl, values[:, :-1], violation := violation + answers.violation
-        )
+        violation = violation + answers.violation
+        self.evaluator.note_answers(xu, answers.xl, values[:, :-1], violation)
         return Population(xu, answers.xl, values[:, -1], answers.f, violation, answers.violation)
 
     def front(self) -> Front:
@@ -59,18 +58,22 @@ class FrontRun(Run):
 
         leader, tried = self._problem.upper, self.evaluator.replies.trials.values()
         trials = [each for each in (tried if self.vouched is None else self.vouched) if each.feasible]
-        sizes = len(self.upper_box.least), len(self.lower_box.least), len(leader.objectives)
-        xu, xl, F = (
-            np.reshape([each[at] for each in trials], (len(trials), size)) for at, size in enumerate(sizes)
+        count, unknown = len(leader.objectives), self._f(None)
+
+        def stacked(rows: list[Any], *shape: int) -> Array:
+            return np.reshape(rows, (len(trials), *shape))
+
+        front = Front(
+            stacked([each.xu for each in trials], len(self.upper_box.least)),
+            stacked([each.xl for each in trials], len(self.lower_box.least)),
+            stacked([each.F for each in trials], count),
+            stacked([self.lower_values.get(key(each.xu), unknown) for each in trials], *np.shape(unknown)),
+            leader.objectives,
+            leader.maximize,
         )
-        unknown = self._f(None)
-        f = np.reshape(
-            [self.lower_values.get(key(each), unknown) for each in xu], (len(xu), *np.shape(unknown))
-        )
-        front = Front(xu, xl, F, f, leader.objectives, leader.maximize)
         front = front[pareto.nondominated(front.costs)]
         crowded = len(front) > 1 and (self.upper_box.steps == 0).any()
-        return front[pareto.thinned(front.costs, _CLOSEST[sizes[2]])] if crowded else front
+        return front[pareto.thinned(front.costs, _CLOSEST[count])] if crowded else front
 
     def _completed(self, result: Result) -> Result:
         from crblea.numerics.pareto import balanced

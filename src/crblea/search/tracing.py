@@ -6,13 +6,15 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from crblea.evaluation.limits import BudgetSpent
-from crblea.followers.position import beats
+from crblea.followers.position import Position, beats
 from crblea.front_run import FrontRun
+from crblea.numerics import Array
 from crblea.numerics.aim import Aim
 from crblea.numerics.searches import Search, together
-from crblea.search.front import Front, Gap
+from crblea.search.frontier import Frontier, Gap
 from crblea.search.local import NARROW, WIDE, Proposal
 from crblea.search.models.prospects import prospects
+from crblea.search.replicates import Replicates
 from crblea.search.verification import Verification
 
 Loop = Callable[[float], Search[str]]  # the search from many starts, with that share of its patience
@@ -35,7 +37,7 @@ class Tracing:
         self._local, self._incumbent = verification.local, verification.incumbent
         self._oracle, self._run = verification.oracle, run
         self._count = len(self._run.evaluator.aim.reference)
-        self._front, self._seen = Front(self._count), 0
+        self._front, self._seen, self._noisy = Frontier(self._count), 0, False
         # These guesses are about the follower's stance toward one value, which an aim is not.
         self._oracle.structure.worst_case = self._oracle.structure.interdiction = False
 
@@ -78,11 +80,12 @@ class Tracing:
     def _fill(self, gap: Gap) -> None:
         self._turn_to(gap.aim, gap.width)
         drive = self._run.evaluator.drive
+        if len(self._oracle.free) or not self._patient:
+            drive(self._descend(gap))
+            drive(self._keep())
         if self._oracle.has_integers and self._patient:
             drive(self._loop(_BRIEF))
-        else:
-            drive(self._descend(gap))
-        drive(self._keep())
+            drive(self._keep())
 
     def _descend(self, gap: Gap) -> Search[None]:
         start, radius = self._incumbent.position, float(np.clip(gap.reach, NARROW, WIDE))
@@ -146,13 +149,26 @@ class Tracing:
     def _keep(self, finished: bool = True) -> Search[None]:
         """Add what the last search has found to the front."""
         self._collect()
-        if self._takes_visits or not (end := self._verification.best):
+        oracle, verification = self._oracle, self._verification
+        if self._takes_visits or not verification.best:
             return
-        here, leader = self._incumbent.position if finished else end.position, self._oracle.leader
-        if self._oracle.structure.noisy and here.answered:
-            draws = yield from together(
-                leader.unobserved().position(here.x, here.answer) for _ in range(_DRAWS)
-            )
-            here = here._replace(objectives=np.array([each.objectives for each in draws]).mean(axis=0))
+        if not finished:  # the incumbent is then only the best visit
+            self._incumbent.replace(verification.best.position, self._incumbent.minima)
+            yield from verification.stands()
+        here = self._incumbent.position
+        if oracle.structure.noisy and here.answered:
+            if not self._noisy:  # what the front holds so far are lucky draws
+                self._front, self._noisy = Frontier(self._count), True
+            here = here._replace(objectives=(yield from self._mean_objectives(here)))
         self._front.add([here])
-        self._run.vouch([(leader.solution(each), each.objectives) for each in self._front.positions])
+        self._run.vouch([(oracle.leader.solution(each), each.objectives) for each in self._front.positions])
+
+    def _mean_objectives(self, here: Position) -> Search[Array | None]:
+        replicates, leader = Replicates.of(self._oracle), self._oracle.leader.unobserved()
+        if replicates.random_replies:
+            yield from replicates.draw(here.x[None], _DRAWS)
+            draws = replicates.latest
+        else:
+            draws = yield from together(leader.position(here.x, here.answer) for _ in range(_DRAWS))
+        valued = [each.objectives for each in draws if each.answered]
+        return np.array(valued).mean(axis=0) if valued else None

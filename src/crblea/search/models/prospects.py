@@ -5,7 +5,7 @@ import numpy as np
 from crblea.numerics import Array
 from crblea.numerics.kriging import Kriging, scale
 from crblea.numerics.pareto import hypervolume, usual_reference
-from crblea.search.front import Front
+from crblea.search.frontier import Frontier
 from crblea.search.lattice import Lattice
 from crblea.search.oracle import Oracle
 
@@ -15,7 +15,7 @@ _OPTIMISM = 0.2  # standard deviations; more lures the search to where little is
 _MEASURED = 50  # of the points that lead the front most, whose gain in hypervolume is worked out
 
 
-def prospects(oracle: Oracle, front: Front) -> Array:
+def prospects(oracle: Oracle, front: Frontier) -> Array:
     """Unvisited neighbours of its points that no point of it is likely to beat, the most promising first."""
     rng, archive = oracle.run.rng, oracle.archive
     lattice, own = Lattice(oracle.leader.box, oracle.region, rng), [each.x for each in front.positions]

@@ -29,7 +29,9 @@ class Gap(NamedTuple):
     between: Array | None = None
 
 
-class Front:
+class Frontier:
+    """The front as the search has it. `values` has the objectives of its `positions`, a row each."""
+
     def __init__(self, count: int) -> None:
         self.positions: list[Position] = []
         self.values = np.empty((0, count))
