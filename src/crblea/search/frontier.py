@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from crblea.followers.method import APART
 from crblea.followers.position import Position
 from crblea.numerics import Array
 from crblea.numerics.aim import Aim
@@ -14,6 +15,7 @@ from crblea.numerics.pareto import neighbours, nondominated
 
 _NARROWEST = 1e-4  # of an objective's unit: a range that may be only the error of two searches
 _SOFTNESS = 0.1  # of a gap's width. Where one objective is ten times the steeper, a search lands 0.2 aside
+_BEYOND = 0.5  # of the way from the middle to an end
 _SHARES = np.array([0.5, 0.25, 0.75])  # of the way across a gap; the last two find the edges of a real one
 
 
@@ -57,6 +59,15 @@ class Frontier:
         """The aim at which that objective is best."""
         least = self.values[:, objective].min() if self.positions else 0.0
         return Aim(np.where(np.arange(self.values.shape[1]) == objective, least, np.inf), self.ranges)
+
+    def beyond(self, objective: int) -> Array | None:
+        """The xu past that end, on the line from the middle of the front. Another piece may lie there."""
+        if len(self.positions) < 2:
+            return None
+        order = np.argsort(self.values[:, objective])
+        end, middle = (self.positions[order[at]].x for at in (0, len(order) // 2))
+        past = (end + _BEYOND * (end - middle)).clip(0, 1)
+        return past if abs(past - end).max() > APART else None
 
     def next_gap(self, narrowest: float) -> Gap | None:
         """The widest that no search has aimed at, unless it is narrower than that."""

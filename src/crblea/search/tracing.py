@@ -50,6 +50,8 @@ class Tracing:
             self._fill(Gap(self._end(objective), _COARSE, WIDE, first))
         spacing, share = max(_COARSE, finest), _SHARE
         while True:
+            for objective in range(self._count):
+                self._extend(objective)
             self._fill_gaps(spacing)
             if not self._run.within_budget:
                 return "upper_budget"
@@ -60,6 +62,14 @@ class Tracing:
                 return "converged"
             else:
                 share *= 2
+
+    def _extend(self, objective: int) -> None:
+        """Search from past an end, for as long as that moves it."""
+        while len(self._oracle.free) and (past := self._front.beyond(objective)) is not None:
+            before, aim = self._front.values[:, objective].min(), self._end(objective)
+            self._fill(Gap(aim, _COARSE, WIDE, past))
+            if before - self._front.values[:, objective].min() < _PRECISION * aim.ranges[objective]:
+                return
 
     def _fill_gaps(self, spacing: float) -> None:
         if self._takes_visits and not len(self._oracle.free):
