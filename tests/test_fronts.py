@@ -124,6 +124,17 @@ def test_a_lattice_yields_the_front_that_enumeration_does():
     assert front.hypervolume([0, 40]) > 0.995 * moocore.hypervolume(best, ref=[0, 40])
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("f", [np.square, np.cosh])
+def test_a_lattice_over_a_searched_follower_keeps_no_point_that_a_visit_beats(f, seed):
+    def F(xu, xl):
+        return (xl[0] + np.array([-1, 1])) ** 2 + xu[1] ** 2
+
+    upper = Level(F, [(-4, 4)] * 2, integers=[0, 1], objectives=2)
+    result = minimize(Problem(upper, Level(lambda xu, xl: f(xl[0] - xu[0]), [(-3, 3)])), seed=seed)
+    assert result.front.xu.tolist() == [[1, 0], [0, 0], [-1, 0]]
+
+
 def test_a_mixed_leader_uses_each_of_its_whole_values():
     def F(xu, xl):
         return [xl[0] + xu[1], 3 - xu[1] - xl[0] ** 0.5 / 2]

@@ -57,9 +57,8 @@ class LocalSearch:
         if (end := self.optima.attractor(start, start.z)) is None:
             watch = Watch(self.incumbent, self.optima)
             end = yield from self._chain(End(start, "stuck"), radius, watch, dear=False)
-        return end._replace(
-            independent=independent, foot=(yield from self._foot(end)) if independent else None
-        )
+        foot = (yield from self._foot(end)) if independent else None
+        return end._replace(independent=independent, foot=foot)
 
     def again(self, end: End) -> Search[End]:
         """The same from an end whose follower has proved to be other than it seemed."""

@@ -56,6 +56,8 @@ class Tracing:
             if not self._run.within_budget:
                 return "upper_budget"
             settled = not self._patient or self._explore(spacing, share)
+            if not (self._takes_visits or len(self._oracle.free) or self._oracle.structure.noisy):
+                self._adopt()
             if spacing > finest:
                 spacing = max(spacing / 4, finest)
             elif settled:
@@ -77,6 +79,17 @@ class Tracing:
             return
         while self._run.within_budget and (gap := self._front.next_gap(spacing)):
             self._fill(gap)
+
+    def _adopt(self) -> None:
+        """No search of a lattice returns to a visit, so those that would join the front are audited now."""
+        visited, kept = Frontier(self._count), {each.x.tobytes() for each in self._front.positions}
+        visited.add([*self._front.positions, *self._oracle.archive.positions])
+        for here, values in zip(visited.positions, visited.values, strict=True):
+            if here.x.tobytes() not in kept:
+                self._turn_to(aim := Aim(values, self._front.ranges), _COARSE)
+                self._incumbent.replace(here.aimed(aim))
+                self._run.evaluator.drive(self._descend(Gap(aim, _COARSE, 0)))
+                self._run.evaluator.drive(self._keep())
 
     @property
     def _takes_visits(self) -> bool:

@@ -84,7 +84,7 @@ class Cells(Move):
         twins = np.flatnonzero((archive.difference(archive.xl, here.answer.x) < slopes) & same_integers)
         if len(twins) > 1 and (yield from self._are_twins(here, archive.positions[twins[-1]])):
             return True
-        if self._nudged and not (self._learnt or self._has_repeated()):
+        if self._nudged and not (self._learnt or self._has_repeated()):  # the replies have always moved
             return False
         self._nudged = True
         for nudge in _NUDGES[: None if self._learnt else 1]:  # an earlier search may have left it on an edge
@@ -97,9 +97,8 @@ class Cells(Move):
     def _has_repeated(self) -> bool:
         """Whether one of the latest visits got the reply of the one before it."""
         xu, xl = self.archive.xu[-_TAUGHT:], self.archive.xl[-_TAUGHT:]
-        return bool(
-            (self.archive.difference(xl[1:], xl[:-1]) < _FLAT * abs(np.diff(xu, axis=0)).max(axis=1)).any()
-        )
+        steps = abs(np.diff(xu, axis=0)).max(axis=1)
+        return bool((self.archive.difference(xl[1:], xl[:-1]) < _FLAT * steps).any())
 
     def _are_twins(self, one: Position, other: Position) -> Search[bool]:
         """Whether the replies differ far less than the choices do, both in their entries and in F."""
@@ -119,15 +118,14 @@ class Cells(Move):
                 break  # it has left a plateau of a continuous reply
             if not choices:
                 return End(best, "converged")
-            trials = [
-                each for each in (yield from together(map(self.oracle.visit, choices))) if each.answered
-            ]
-            if not trials:
+            visited = yield from together(map(self.oracle.visit, choices))
+            if not (trials := [each for each in visited if each.answered]):
                 break
-            for trial in sorted(trials, key=lambda each: each.standing, reverse=True):
+            for trial in sorted(trials, key=lambda each: each.standing, reverse=True):  # the best comes last
                 met[option := (yield from preferences.option(trial))] = trial
                 if self.archive.difference(preferences.options[option].xl, trial.answer.x) > _BLENDED:
                     self._clearance = min(max(3 * self._clearance, _CLEARANCES[0]), _CLEARANCES[1])
+            # The trials of one batch could not learn from each other, so their failures say less.
             idle = 0 if beats(trial, best, self._negligible) else idle + len(trials) ** 0.5
             if trial.standing < best.standing:
                 best, own = trial, option
