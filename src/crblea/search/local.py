@@ -70,9 +70,12 @@ class LocalSearch:
         return finished._replace(independent=end.independent)
 
     def _foot(self, end: End) -> Search[Position | None]:
-        """A search that has stopped short of a best which others have reached may be in the same basin."""
+        """A search that has stopped short of a best which others have reached may be in the same basin.
+
+        Only exact replies can show that, since the visits on the way are not audited.
+        """
         here, best, optima = end.position, self.incumbent.position, self.optima
-        if here.violation or self.oracle.has_integers or self.oracle.structure.noisy:
+        if here.violation or self.oracle.has_integers or not self.oracle.trusts_visits:
             return None
         behind = beats(best, here, optima.resolution(best))
         asked = behind and any(each.independent for each in optima.reaching(best))
