@@ -19,7 +19,7 @@ def job(*overrides, config_dir=None):
 
 @pytest.mark.parametrize("name", [suite[-1] for suite in SUITES.values()])
 def test_each_suite_is_among_the_problem_options(name):
-    assert job(f"problem={name}").problem.name == benchmark(name).name
+    assert job(f"problem={name}", "solver=frugal").problem.name == benchmark(name).name
 
 
 def test_every_solver_and_ranker_has_a_file():
