@@ -4,9 +4,7 @@ defaults:
   - problem: smd1
   - ranker: none # the solver replaces this with its own default, so it is listed after
   - solver: bl_cmaes
-  - override hydra/launcher: joblib
-  - override hydra/job_logging: none
-  - override hydra/hydra_logging: none
+  - hydra/usual
 
 seed: 0
 x0: null # an xu to start from, as [1,2] or {price:1,capacity:2}

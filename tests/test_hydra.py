@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from crblea import __version__
+from crblea.experiment.cli import main
 from crblea.experiment.configs import compose
 from crblea.experiment.records import Record
 from crblea.experiment.sources import CONF
@@ -132,12 +133,14 @@ def test_compose_reads_an_edited_file_again(tmp_path):
         assert compose(["solver=mine"], tmp_path)["solver"]["patience"] == patience
 
 
-def test_optuna_tunes_a_solvers_setting_by_the_named_metric(command, workdir):
-    status, out, _ = command("+experiment=tune", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=sweep")
-    records = list(map(Record.load, workdir.glob("sweep/*/record.json")))
-    best = min(records, key=lambda each: each.result.total_evals)
-    found = yaml.safe_load((workdir / "sweep/optimization_results.yaml").read_text())
-    assert status == 0 and "3 of 3 runs finished" in out
-    assert len({each.result.total_evals for each in records}) == 3
-    assert found["best_value"] == best.result.total_evals
-    assert found["best_params"]["solver.upper_population"] == best.config["solver"]["upper_population"]
+def test_a_preset_chooses_the_launcher_and_the_logging(workdir, capsys):
+    chosen = {"launcher": "slurm", "job_logging": "stdout", "hydra_logging": "default"}
+    lines = "".join(f"  - override /hydra/{group}: {name}\n" for group, name in chosen.items())
+    write(workdir, {"experiment/mine.yaml": f"defaults:\n{lines}"})
+    for words, expected in [
+        ([], {"launcher": "joblib", "job_logging": "none", "hydra_logging": "none"}),
+        (["+experiment=mine"], chosen),
+    ]:
+        assert main(["--config-dir", ".", *words, "--cfg", "hydra"]) == 0
+        choices = yaml.safe_load(capsys.readouterr().out)["hydra"]["runtime"]["choices"]
+        assert {group: choices[f"hydra/{group}"] for group in chosen} == expected

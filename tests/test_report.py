@@ -1,10 +1,13 @@
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from crblea.experiment.names import medians_table
+from crblea.experiment.records import Record
 from crblea.report import figures, sweep
 from crblea.report.__main__ import main
 from crblea.report.layout import Best, Table, latex_text, markdown_text
@@ -137,3 +140,23 @@ def test_a_report_takes_respond_and_several_followers(command, capsys, given):
         assert rows[1][-1] == "-50.0%"
     else:
         assert "Calls of respond" not in head
+
+
+def test_both_tables_say_why_a_run_near_the_optimum_is_not_solved(command, workdir, capsys):
+    command("solver=frugal", "hydra.run.dir=sweep/0")
+    solved = Record.load("sweep/0/record.json")
+    assert solved.metrics["solved"] and solved.doubts == []
+
+    def missed(acc_upper, **changes):
+        return replace(solved, metrics=solved.metrics | {"solved": False, "acc_upper": acc_upper}, **changes)
+
+    for record, why in [
+        (missed(1e-9), "the follower's reply is not its best"),
+        (missed(1e-5, blind=True), "the follower's reply is not its best"),
+        (missed(1e-5), "allows only 1e-06"),
+        (missed(1e-9, result=replace(solved.result, feasible=False)), "breaks a constraint"),
+    ]:
+        record.save("sweep/0/record.json")
+        main(["sweep"])
+        assert why in capsys.readouterr().out and why in medians_table([record])
+    assert missed(0.5).doubts == []

@@ -18,6 +18,7 @@ from mlflow import MlflowClient
 
 from crblea import EvaluationError, load_ranker
 from crblea.benchmarks.tradeoffs import tradeoff
+from crblea.experiment import mlflow_store
 from crblea.experiment.cli import main
 from crblea.experiment.configs import compose
 from crblea.experiment.job import Interrupted, run
@@ -241,3 +242,63 @@ def test_a_front_is_logged_and_reported(tracked, workdir, capsys):
     report([str(workdir / "run")])
     assert f"| frugal | {len(front)} |" in capsys.readouterr().out
     assert (workdir / "run" / "report" / "fronts.png").exists()
+
+
+def test_logging_that_broke_off_is_completed_and_not_repeated(tracked, command, workdir, monkeypatch):
+    experiment, logged_runs = tracked
+    command(experiment, "solver=frugal", "max_evals=40", "hydra.run.dir=out")
+    for step in ("log_artifacts", "set_terminated"):
+        with monkeypatch.context() as patch, pytest.warns(UserWarning, match="MLflow failed"):
+            patch.setattr(MlflowClient, step, lambda *_: 1 / 0)
+            assert main(["--log", "out"]) == 2
+        assert ["F" in each.data.metrics for each in logged_runs()] == [step == "set_terminated"]
+    assert main(["--log", "out"]) == 0
+    (logged,) = logged_runs()
+    assert logged.info.status == "FINISHED"
+    assert len(MlflowClient().get_metric_history(logged.info.run_id, "F")) == 1
+
+
+def test_log_passes_over_an_unreadable_record_and_a_deleted_run(tracked, command, workdir, capsys):
+    experiment, logged_runs = tracked
+    command(experiment, "solver=frugal", "max_evals=40", "hydra.sweep.dir=sweep", "-m", "seed=0,1,2")
+    (workdir / "sweep/0/record.json").write_text("{")
+    assert main(["--log", "sweep"]) == 1
+    out, err = capsys.readouterr()
+    assert "2 runs logged" in out and "0/record.json: it is cut off" in err
+    MlflowClient().delete_run(logged_runs()[0].info.run_id)
+    main(["--log", "sweep"])
+    assert "0 runs logged, 2 were there" in capsys.readouterr().out and len(logged_runs()) == 1
+
+
+def test_a_long_name_is_cut_to_fit_and_keeps_its_seed(tracked):
+    experiment, logged_runs = tracked
+    run(
+        compose(
+            [
+                experiment,
+                "solver=frugal",
+                "max_evals=9",
+                f"x0=[{1 / 3},{1 / 3}]",
+                f"solver._name_={'x' * 300}",
+                "seed=7",
+            ]
+        )
+    )
+    name = logged_runs()[0].info.run_name
+    assert len(name) == 250 and name.startswith("smd1") and name.endswith("seed=7")
+
+
+def test_abandoned_runs_are_closed_on_every_page(tracked, monkeypatch):
+    experiment, logged_runs = tracked
+    client, number = mlflow_store.connect(experiment.partition("=")[2])
+    for _ in range(5):
+        client.create_run(number, tags=mlflow_store.process_tags() | {"pid": str(2**30)})
+    monkeypatch.setattr(mlflow_store, "_PAGE", 2)
+    mlflow_store.close_abandoned(client, number)
+    assert [each.info.status for each in logged_runs()] == ["KILLED"] * 5
+
+
+def test_a_sweep_of_more_than_ten_runs_says_that_mlflow_charts_ten(tracked, command):
+    words = [tracked[0], "tracking.enabled=true", "solver=frugal", "max_evals=5", "-m"]
+    assert "Show all runs" not in command(*words, "seed=0,1")[1]
+    assert "Show all runs" in command(*words, "seed=range(11)")[1]

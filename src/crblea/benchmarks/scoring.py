@@ -10,6 +10,8 @@ from crblea.problem import Array, Level, Problem
 from crblea.result import Result
 
 _SAMPLES, _STARTS = 2000, 20
+_ACCURATE = 1e-6  # |F - F*| under the paper's protocol
+_CLOSE = 1e-3  # the same for a blind run, as a share of max(1, |F*|)
 
 
 class Score(NamedTuple):
@@ -39,13 +41,27 @@ def score(problem: Problem, result: Result, *, blind: bool = False) -> Score:
     if blind:
         solved = (
             all(_feasible(level, result.xu, result.xl, 1e-6) for level in problem.levels.values())
-            and acc_upper <= 1e-3 * max(1, abs(best.F))
+            and acc_upper <= _CLOSE * max(1, abs(best.F))
             and follower_gap(problem, result.xu, result.xl) <= 1e-4 * max(1, abs(result.f))
         )
     else:
         follower_counts = problem.name in SMD and acc_lower is not None
-        solved = result.feasible and acc_upper <= 1e-6 and not (follower_counts and (acc_lower or 0) > 1e-2)
+        accurate = acc_upper <= _ACCURATE and not (follower_counts and (acc_lower or 0) > 1e-2)
+        solved = result.feasible and accurate
     return Score(acc_upper, acc_lower, bool(solved))
+
+
+def near_miss(name: str, acc_upper: float, optimum: float, feasible: bool, blind: bool) -> str | None:
+    """Why a run that is not solved is not, if its F is so close to the optimum that one would wonder."""
+    if not acc_upper <= _CLOSE * max(1, abs(optimum)):
+        return None
+    if not feasible:
+        return "the answer breaks a constraint"
+    if name in PRACTICAL:
+        return "its distance is more than the share of the optimum that is allowed"
+    if acc_upper > _ACCURATE and not blind:
+        return f"the paper's protocol allows only {_ACCURATE:g}"
+    return "the follower's reply is not its best"
 
 
 def follower_gap(problem: Problem, xu: Array, xl: Array) -> float:

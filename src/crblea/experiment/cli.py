@@ -22,6 +22,7 @@ from crblea.experiment.records import ERROR_FILE, UNLOGGED_FILE
 from crblea.experiment.sources import CONF, searching
 from crblea.experiment.sweep import log_later
 from crblea.experiment.targets import ConfigError
+from crblea.experiment.tuning import handed_over
 from crblea.files import as_path
 from hydra_plugins._crblea import Sweep
 
@@ -57,8 +58,7 @@ def app(config: DictConfig) -> Any:
         print(f"Saved in {folder}")
         if (folder / UNLOGGED_FILE).exists():
             raise RunFailed(log_later("the run", folder))
-    metric = record.config["metric"]
-    return [record.metrics[each] for each in metric] if isinstance(metric, list) else record.metrics[metric]
+    return handed_over(record, context)
 
 
 class Hooks(Callback):
@@ -122,10 +122,15 @@ def _for_hydra(flags: Namespace, rest: list[str]) -> list[str]:
 
 
 def _log(folders: list[Path]) -> None:
-    from crblea.experiment.tracking import log_records  # MLflow is slow to import
+    from crblea.experiment.backlog import log_records  # MLflow is slow to import
 
+    unreadable = []
     for folder in folders:
-        print("{}: {} runs logged, {} were there already".format(folder, *log_records(folder)))
+        logged = log_records(folder)
+        print(f"{folder}: {logged.new} runs logged, {logged.known} were there already")
+        unreadable += logged.unreadable
+    if unreadable:
+        raise RunFailed("\n    ".join([f"{len(unreadable)} of the records could not be read", *unreadable]))
 
 
 def _report(error: BaseException) -> int:

@@ -155,6 +155,16 @@ class Job:
     def optimum(self) -> float | None:
         return float(self.problem.optimum.F) if self.problem.optimum else None
 
+    @property
+    def maximized(self) -> list[str]:
+        """Which of "F" and "f" are better when higher."""
+        maximizing = [name for name, level in self.problem.levels.items() if np.all(level.maximize)]
+        return [value for value, level in {"F": "upper", "f": "lower"}.items() if level in maximizing]
+
+    @property
+    def has_one_f(self) -> bool:
+        return len(followers := self.problem.followers) == 1 and not followers[0].objectives
+
     def solve(self, progress: bool = False, workdir: Path | None = None) -> Record:
         options = {name: self.config[name] for name in OPTIONS}
         if options["checkpoint"] is not None:
@@ -166,8 +176,6 @@ class Job:
             )
         metrics = self._metrics(result, time.perf_counter() - start)
         labels: dict[str, Any] = self.labels | {"seed": result.seed, "n": len(result.xl)}
-        levels = {"F": "upper", "f": "lower"}
-        maximizing = [name for name, level in self.problem.levels.items() if np.all(level.maximize)]
         record = Record(
             **labels,
             metrics=metrics,
@@ -175,7 +183,7 @@ class Job:
             provenance=provenance(),
             result=result,
             optimum=self.optimum,
-            maximized=[value for value, level in levels.items() if level in maximizing],
+            maximized=self.maximized,
         )
         if result.stop_reason == "interrupted":
             raise Interrupted(record)
@@ -188,7 +196,7 @@ class Job:
             verdict = score(self.problem, result)._replace(solved=None)
         else:
             verdict = score(self.problem, result, blind=blind)
-        f = float(np.ravel(result.f)[0]) if len(self.problem.followers) == np.size(result.f) == 1 else None
+        f = float(np.ravel(result.f)[0]) if self.has_one_f else None
         counted = {name: getattr(result, name) for name in COUNTS}
         metrics = verdict._asdict() | counted | {"F": result.F, "f": f, "seconds": seconds}
         return metrics if result.front is None else metrics | {"F": None} | self._of_front(result.front)

@@ -23,12 +23,13 @@ os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
 os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
 
 import mlflow
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
-__all__ = ["Metric", "Param", "RunTag"]
+__all__ = ["Metric", "Param", "Run", "RunTag"]
 
 _SQLITE = "sqlite:///"
+_PAGE = 1000  # runs in one answer to a search
 # By default MLflow tries a lost server for minutes a call. These give up within about one.
 _PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "15"}
 
@@ -113,14 +114,25 @@ def process_tags() -> dict[str, str]:
     return {"host": socket.gethostname(), "pid": str(os.getpid())}
 
 
+def found(client: mlflow.MlflowClient, experiment_id: str, query: str) -> list[Run]:
+    """Every run that matches, on any page of the answer, deleted or not."""
+    runs = list(page := client.search_runs([experiment_id], query, ViewType.ALL, _PAGE))
+    while page.token:
+        runs += (
+            page := client.search_runs([experiment_id], query, ViewType.ALL, _PAGE, page_token=page.token)
+        )
+    return runs
+
+
 def close_abandoned(client: mlflow.MlflowClient, experiment_id: str) -> None:
     """Mark as KILLED the runs of this machine whose process died before it could say so."""
-    for run in client.search_runs([experiment_id], "attributes.status = 'RUNNING'"):
+    for run in found(client, experiment_id, "attributes.status = 'RUNNING'"):
         tags, run_id = run.data.tags, run.info.run_id
         local = tags.get("host") == socket.gethostname() and tags.get("pid", "").isdigit()
         # The status is read again, since the process may have finished properly after the search.
         if (
             local
+            and run.info.lifecycle_stage == "active"
             and not psutil.pid_exists(int(tags["pid"]))
             and client.get_run(run_id).info.status == "RUNNING"
         ):

@@ -1,7 +1,9 @@
 """Short names that tell runs apart, and the table that a sweep ends with."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -77,15 +79,17 @@ def medians_table(records: list[Record]) -> str:
         cells = [_cell(runs, name, median, spec) for name, spec in columns.items()]
         feasible = sum(each.result.feasible for each in runs)
         rows.append([problem, method, str(len(runs)), str(feasible), _cell(runs, "solved", sum), *cells])
-        doubts = {
-            "the follower's check is unfinished": sum(each.result.check == "unfinished" for each in runs),
-            "no equilibrium was found": sum(each.result.equilibrium is False for each in runs),
-        }
-        notes += [f"{problem}, {method}: {what} in {n} of the runs" for what, n in doubts.items() if n]
+        notes += counted(f"{problem}, {method}", (each.doubts for each in runs))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = "<<" + ">" * (len(widths) - 2)
     lines = ["  ".join(map("{:{}{}}".format, row, sides, widths)) for row in rows]
     return "\n".join(["Medians over seeds", *lines, *notes])
+
+
+def counted(subject: str, doubts: Iterable[list[str]]) -> list[str]:
+    """A sentence for each of the runs' `Record.doubts`."""
+    counts = Counter(chain.from_iterable(doubts))
+    return [f"{subject}: in {count} of the runs, {doubt}." for doubt, count in counts.items()]
 
 
 def _cell(runs: list[Record], metric: str, summary: Any, spec: str = "") -> str:

@@ -9,6 +9,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from crblea.benchmarks.scoring import near_miss
 from crblea.files import as_path, write_atomically
 from crblea.result import Result
 
@@ -67,6 +68,17 @@ class Record:
     @property
     def labels(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in LABELS}
+
+    @property
+    def doubts(self) -> list[str]:
+        """What a reader of its figures should know."""
+        doubts = ["the follower's check is unfinished"] * (self.result.check == "unfinished")
+        doubts += ["no equilibrium was found"] * (self.result.equilibrium is False)
+        if self.metrics["solved"] is False and self.optimum is not None:
+            facts = self.metrics["acc_upper"], self.optimum, self.result.feasible, self.blind
+            if why := near_miss(self.problem, *facts):
+                doubts.append(f"F is near the optimum but not solved, as {why}")
+        return doubts
 
     def to_json(self) -> str:
         """One field a line."""

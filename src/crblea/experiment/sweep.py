@@ -26,10 +26,13 @@ from crblea.experiment.ledger import Ledger, polling
 from crblea.experiment.names import medians_table, sweep_name
 from crblea.experiment.records import FILE_NAME, UNLOGGED_FILE, Record
 from crblea.experiment.targets import ConfigError
+from crblea.experiment.tuning import check_metrics, prepare_storage
 from crblea.files import as_path
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _JOBS_LISTED = 10
+_CHARTED = 10  # runs; no link can change that
+_FIRST_TEN = 'MLflow charts ten runs at first. Click the eye above its list, and choose "Show all runs".'
 
 
 def log_later(what: str, folder: Path) -> str:
@@ -65,6 +68,7 @@ class Sweep(Launcher):
         task = partial(self._ledger.run, task_function, environment)
         self._launcher = Plugins.instance().instantiate_launcher(hydra_context, task, config)
         type(self).current = self
+        prepare_storage(config.hydra)
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
         jobs = dict(enumerate(job_overrides, initial_job_idx))
@@ -101,8 +105,10 @@ class Sweep(Launcher):
             print(log_later(f"{unlogged} of them", self._folder), file=sys.stderr)
         else:
             with suppress(ConfigError):  # the store was lost only after the last run
-                for url in self._pages():
+                for url in (pages := self._pages()):
                     print(f"Compare them in `mlflow ui`: {url}")
+                if pages and len(records) > _CHARTED:
+                    print(_FIRST_TEN)
         failed = [number for number, each in outcomes.items() if "failure" in each]
         for number in failed[:_JOBS_LISTED]:
             print(
@@ -129,7 +135,8 @@ class Sweep(Launcher):
                         f"{' '.join(job)} changes hydra.{part}, which Hydra reads once for the whole sweep; "
                         "give each such preset a command of its own"
                     )
-            config = Job.of(preview(composed, number)).config
+            check_metrics(checked := Job.of(preview(composed, number)), self._config.hydra)
+            config = checked.config
             if config["tracking"]["enabled"]:
                 self._experiments.add(str(config["tracking"]["experiment"]))
             self._claim(composed.hydra.runtime.output_dir, "folder", "'hydra.sweep.subdir=${hydra.job.num}'")

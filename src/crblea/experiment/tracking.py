@@ -1,4 +1,4 @@
-"""What a run logs to MLflow, as it ends or later from its record."""
+"""What a run logs to MLflow, as it begins and as it ends."""
 
 import colorsys
 import hashlib
@@ -20,16 +20,25 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from crblea.experiment.configs import Config
-from crblea.experiment.mlflow_store import Metric, Param, RunTag, Unreachable, connect, process_tags, reaching
-from crblea.experiment.names import method_name, run_name, sweep_name
+from crblea.experiment.mlflow_store import (
+    Metric,
+    Param,
+    Run,
+    RunTag,
+    Unreachable,
+    connect,
+    process_tags,
+    reaching,
+)
+from crblea.experiment.names import method_name, run_name
 from crblea.experiment.records import ARTIFACTS, FILE_NAME, RANKER_FILE, UNLOGGED_FILE, Record, solver_title
-from crblea.experiment.targets import ConfigError
 from crblea.files import write_atomically
 from crblea.result import Result
 from crblea.trials import Trial
 
 _FLOOR = 1e-12  # keeps log10 |F - F*| finite
 _PAUSE = 300  # seconds for which a sweep's worker leaves a lost store alone, so that not every job waits
+_NAME = 250  # characters in the column for a run's name, which PostgreSQL and MySQL enforce
 _RESULT_TAGS = ("stop_reason", "feasible", "check", "follower_kind", "confirmed", "equilibrium")
 
 
@@ -39,8 +48,14 @@ class TrackedRun:
     _lost: ClassVar[dict[str, tuple[float, str]]] = {}  # for each sweep: until when, and why
 
     def __init__(
-        self, labels: dict[str, Any], config: Config, tags: dict[str, Any], unattended: bool = False
+        self,
+        labels: dict[str, Any],
+        config: Config,
+        tags: dict[str, Any],
+        unattended: bool = False,
+        begun: Run | None = None,
     ) -> None:
+        """`begun` is a run whose logging broke off. It is completed, so that none stands twice."""
         self._config, self._name, self._sweep = config, run_name(labels, config), tags.get("sweep", "")
         until, why = self._lost.get(self._sweep, (0.0, ""))
         self.fault = why if unattended and time.time() < until else None
@@ -50,7 +65,8 @@ class TrackedRun:
         params = dict(_flattened({key: config[key] for key in config if key != "tracking"})) | labels
         with self._surviving() if unattended else reaching():
             self._client, experiment = connect(str(config["tracking"]["experiment"]))
-            self._id = self._client.create_run(experiment, None, _tags(labels, tags), self._name).info.run_id
+            run = begun or self._client.create_run(experiment, None, _tags(labels, tags), _fitted(self._name))
+            self._id, self._start = run.info.run_id, run.info.start_time
             self._client.log_batch(self._id, params=[Param(key, str(value)) for key, value in params.items()])
 
     def end(
@@ -65,17 +81,18 @@ class TrackedRun:
         status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED" if error else "FINISHED"
         tags = {name: getattr(result, name, None) for name in _RESULT_TAGS}
         tags["error"] = f"{type(error).__name__}: {error}"[:1000] if status == "FAILED" else None
-        tags["record"] = None if error else _digest(folder / FILE_NAME)
+        tags["record"] = None if error else digest(folder / FILE_NAME)
         if result and result.scorer:
             result.scorer.save(folder / RANKER_FILE)
         if not self.fault:
             with TemporaryDirectory() as artifacts:
                 self._gather(Path(artifacts), folder, result, optimum)
-                metrics = list(_metrics(result, optimum, final)) if result else []
+                metrics = list(_metrics(result, optimum, final, self._start)) if result else []
                 known = [RunTag(key, str(value)) for key, value in tags.items() if value is not None]
                 with self._surviving():
-                    self._client.log_batch(self._id, metrics, tags=known)
+                    self._client.log_batch(self._id, tags=known)
                     self._client.log_artifacts(self._id, artifacts)
+                    self._client.log_batch(self._id, metrics)  # last, as they put a run into comparisons
                     self._client.set_terminated(self._id, status)
         if self.fault:
             write_atomically(folder / UNLOGGED_FILE, self.fault.encode())
@@ -85,7 +102,7 @@ class TrackedRun:
         if not self.fault:
             values = {name: getattr(record.result, name) for name in _RESULT_TAGS}
             tags = [RunTag(name, str(value)) for name, value in values.items() if value is not None]
-            metrics = list(_metrics(record.result, record.optimum, record.metrics))
+            metrics = list(_metrics(record.result, record.optimum, record.metrics, self._start))
             with self._surviving():
                 self._client.log_batch(self._id, metrics, tags=tags)
                 self._client.set_terminated(self._id)
@@ -118,30 +135,14 @@ class TrackedRun:
             warnings.warn(f"MLflow failed, but runs go on and keep their records: {error.why}", stacklevel=1)
 
 
-def log_records(folder: Path) -> tuple[int, int]:
-    """Log each record under the folder that the store lacks. Returns how many were logged, and were there."""
-    if not (files := sorted(folder.rglob(FILE_NAME))):
-        raise ConfigError(f"there is no {FILE_NAME} under {folder}")
-    records, logged = {file: Record.load(file) for file in files}, 0
-    for file, record in records.items():
-        with reaching():
-            client, experiment = connect(str(record.config["tracking"]["experiment"]))
-            query = f"tags.record = '{_digest(file)}' and attributes.status = 'FINISHED'"
-            present = client.search_runs([experiment], query, max_results=1)
-        if not present:
-            sweeps = [each for each in file.absolute().parents if (each / "multirun.yaml").exists()]
-            tags = record.provenance | ({"sweep": sweep_name(sweeps[0])} if sweeps else {})
-            tracked = TrackedRun(record.labels, record.config, tags)
-            tracked.end(file.parent, record.result, record.optimum, record.metrics)
-            if tracked.fault:
-                raise Unreachable(tracked.fault)
-            logged += 1
-        file.with_name(UNLOGGED_FILE).unlink(missing_ok=True)
-    return logged, len(files) - logged
-
-
-def _digest(file: Path) -> str:
+def digest(file: Path) -> str:
+    """The tag `record`, by which a run in the store is known to be that file's."""
     return hashlib.sha256(file.read_bytes()).hexdigest()[:32]
+
+
+def _fitted(name: str) -> str:
+    """With its middle cut out if need be, since the problem opens it and the seed ends it."""
+    return name if len(name) <= _NAME else f"{name[: _NAME - 41]}…{name[-40:]}"
 
 
 def _tags(labels: dict[str, Any], given: dict[str, Any]) -> dict[str, str]:
@@ -171,9 +172,13 @@ def _legal(name: object) -> str:
     return re.sub(r"[^\w -]", lambda found: f"_{ord(found[0]):x}_", str(name))[:100]
 
 
-def _metrics(result: Result, optimum: float | None, final: dict[str, Any] | None) -> Iterator[Metric]:
-    """A curve's step is the evaluations spent, so that the UI overlays runs on the axis that matters."""
-    now = int(time.time() * 1000)
+def _metrics(
+    result: Result, optimum: float | None, final: dict[str, Any] | None, moment: int
+) -> Iterator[Metric]:
+    """A curve's step is the evaluations spent, so that the UI overlays runs on the axis that matters.
+
+    The store keeps a value only once if it comes again with the same step and `moment`.
+    """
     points: list[tuple[int, dict[str, Any]]] = []
     if final:
         gap = None if result.check == "unfinished" else result.lower_gap  # it would understate the true gap
@@ -192,7 +197,7 @@ def _metrics(result: Result, optimum: float | None, final: dict[str, Any] | None
             entries = {f"{key}/{i}": each for i, each in enumerate(value)} if np.ndim(value) else {key: value}
             for name, entry in entries.items():
                 if entry is not None and math.isfinite(entry):
-                    yield Metric(name, float(entry), now, int(evals))
+                    yield Metric(name, float(entry), moment, int(evals))
 
 
 def _convergence(result: Result, optimum: float | None, title: str) -> Figure:

@@ -21,6 +21,7 @@ def main(argv: list[str] | None = None) -> None:
         tables, several = [], runs.front.notna()
         if not several.all():
             tables.append(sweep.sweep_table(runs[~several], arguments.baseline))
+            tables[-1].note = " ".join([tables[-1].note, *sweep.doubts(runs[~several])])
             sweep.write(runs[~several], tables[-1], out)
         if several.any():
             tables.append(fronts.front_table(runs[several]))

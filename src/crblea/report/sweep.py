@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from crblea.experiment.records import FILE_NAME, Record, solver_title
+from crblea.experiment.names import counted
+from crblea.experiment.records import FILE_NAME, FORMAT, Record, solver_title
 from crblea.report import figures
 from crblea.report.layout import Table
 from crblea.report.runs import frame, row
@@ -28,6 +29,7 @@ from crblea.report.wording import HEADINGS, MISSING, marked_medians, out_of, per
 from crblea.settings import require_choice
 
 _IRRELEVANT = ("seed", "tracking", "workers", "checkpoint")  # keys that make no other setting
+_OPENING = 100  # bytes, within which a record names its format
 
 
 def read(folders: Iterable[Path]) -> pd.DataFrame:
@@ -40,6 +42,7 @@ def read(folders: Iterable[Path]) -> pd.DataFrame:
         problem=_names([problem_name(each.problem) for each in records], posed),
         label=_names(list(map(_method, records)), settings),
         path=list(found),
+        doubts=[each.doubts for each in records],
         ranked=[each.ranker != "none" for each in records],
     )
     for _, same in runs.groupby(["problem", "label", "seed"]):
@@ -92,6 +95,12 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
     )
 
 
+def doubts(runs: pd.DataFrame) -> list[str]:
+    """What the figures of a user's table leave unsaid."""
+    settings = runs.groupby(["problem", "label"], sort=False).doubts
+    return [line for names, own in settings for line in counted(", ".join(map(str, names)), own)]
+
+
 def write(runs: pd.DataFrame, table: Table, folder: Path) -> None:
     table.write(folder, "table")
     cost = figures.EVALUATIONS
@@ -128,11 +137,20 @@ def _record_files(folder: Path) -> list[Path]:
             f"{len(unfinished)} of the jobs have no {FILE_NAME}, so they failed or have not ended; "
             f"remove their folders to report on the rest: {', '.join(map(str, sorted(unfinished)[:10]))}"
         )
-    if not (found := list(folder.resolve().rglob(FILE_NAME))):
+    if not (found := list(filter(_is_record, folder.resolve().rglob("*.json")))):
         raise ValueError(
-            f"{folder} holds no {FILE_NAME}; give the folder of a sweep, such as multirun/DATE/TIME"
+            f"{folder} holds no {FILE_NAME}; give the folder of a sweep, such as multirun/DATE/TIME, "
+            "or one under the study's runs/"
         )
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(9), str(path)))
+
+
+def _is_record(path: Path) -> bool:
+    """By its name in a sweep, and else by its first field, as the study names each after its run."""
+    if path.name == FILE_NAME or not path.is_file():
+        return path.is_file()
+    with path.open("rb") as file:
+        return f'"{FORMAT["format"]}"'.encode() in file.read(_OPENING)
 
 
 def _method(record: Record) -> str:
