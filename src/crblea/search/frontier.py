@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from crblea.followers.method import APART
 from crblea.followers.position import Position
 from crblea.numerics import Array
 from crblea.numerics.aim import Aim
@@ -15,20 +14,31 @@ from crblea.numerics.pareto import neighbours, nondominated
 
 _NARROWEST = 1e-4  # of an objective's unit: a range that may be only the error of two searches
 _SOFTNESS = 0.1  # of a gap's width. Where one objective is ten times the steeper, a search lands 0.2 aside
-_BEYOND = 0.5  # of the way from the middle to an end
+_BEYOND = np.array([0.5, 2])  # times the way from the middle to an end
+_DIGITS = 8  # of an objective's unit. A point that leads only in later ones has only been lucky
 _SHARES = np.array([0.5, 0.25, 0.75])  # of the way across a gap; the last two find the edges of a real one
 
 
 class Gap(NamedTuple):
     """`width` is in shares of the front's ranges, and `reach` is how far apart its sides lie in xu.
 
-    `between` is the xu halfway between them, if the aim lies there.
+    If the aim lies halfway between them, the search starts halfway too: at `xu`, with the follower at `xl`.
     """
 
     aim: Aim
     width: float
     reach: float
-    between: Array | None = None
+    xu: Array | None = None
+    xl: Array | None = None
+    sides: tuple[Position, ...] = ()
+
+    def start(self, halfway: Position) -> Position:
+        """If just one side beats the visit halfway, it may lie on flat land, so the other side is the start."""
+        values = np.round(np.array(halfway.objectives), _DIGITS)
+        others = [
+            each for each in self.sides if (values < np.round(np.array(each.objectives), _DIGITS)).any()
+        ]
+        return others[0].aimed(self.aim) if len(others) == 1 else halfway
 
 
 class Frontier:
@@ -49,7 +59,7 @@ class Frontier:
         new = [each for each in positions if each.objectives is not None and not each.violation]
         positions = [*self.positions, *new]
         values = np.reshape([each.objectives for each in positions], (-1, self.values.shape[1]))
-        kept = nondominated(values)
+        kept = nondominated(values.round(_DIGITS))
         self.positions, self.values = [positions[index] for index in kept], values[kept]
 
     def best(self, aim: Aim) -> Position | None:
@@ -60,14 +70,13 @@ class Frontier:
         least = self.values[:, objective].min() if self.positions else 0.0
         return Aim(np.where(np.arange(self.values.shape[1]) == objective, least, np.inf), self.ranges)
 
-    def beyond(self, objective: int) -> Array | None:
+    def beyond(self, objective: int) -> list[Array]:
         """The xu past that end, on the line from the middle of the front. Another piece may lie there."""
         if len(self.positions) < 2:
-            return None
+            return []
         order = np.argsort(self.values[:, objective])
         end, middle = (self.positions[order[at]].x for at in (0, len(order) // 2))
-        past = (end + _BEYOND * (end - middle)).clip(0, 1)
-        return past if abs(past - end).max() > APART else None
+        return list((end + _BEYOND[:, None] * (end - middle)).clip(0, 1))
 
     def next_gap(self, narrowest: float) -> Gap | None:
         """The widest that no search has aimed at, unless it is narrower than that."""
@@ -85,12 +94,11 @@ class Frontier:
             widths = 2 * cdist(places / ranges, taken).min(axis=1)
             if (width := widths[at := widths.argmax()]) > narrowest:
                 reference = np.where(np.isin(range(count), counted), places[at], np.inf)
-                left, right = (self.positions[side].x for side in sides[at % len(sides)])
+                left, right = (self.positions[side] for side in sides[at % len(sides)])
                 narrowest, place = width, places[at]
-                between = (left + right) / 2 if at < len(sides) else None
-                widest = Gap(
-                    Aim(reference, ranges, _SOFTNESS * width), width, abs(left - right).max(), between
-                )
+                between = np.split((left.z + right.z) / 2, [len(left.x)]) if at < len(sides) else ()
+                aim = Aim(reference, ranges, _SOFTNESS * width)
+                widest = Gap(aim, width, abs(left.x - right.x).max(), *between, sides=(left, right))
         if widest:
             self._tried = np.vstack([self._tried, place])
         return widest

@@ -97,22 +97,23 @@ class Oracle:
             return False
         return isinstance(method, ConvexQuadratic) or sum(box.size for box in boxes) <= _FEW
 
-    def visit(self, xu: Array, precision: float = FINE) -> Search[Position]:
+    def visit(self, xu: Array, precision: float = FINE, guess: Array | None = None) -> Search[Position]:
         """The position at the allowed choice that is nearest to xu."""
-        return self.answer(self.region.nearest(xu), precision)
+        return self.answer(self.region.nearest(xu), precision, guess)
 
     def in_region(self, here: Position) -> Search[Position]:
         """Where a local search can start. A descent on derivatives meets the constraints by itself."""
         return at_once(here) if self.follows_derivatives or self.region.holds(here.x) else self.visit(here.x)
 
-    def answer(self, xu: Array, precision: float = FINE) -> Search[Position]:
-        """The position at this very xu, with the follower started from the tasks already solved."""
+    def answer(self, xu: Array, precision: float = FINE, guess: Array | None = None) -> Search[Position]:
+        """The position at this very xu, with the follower started from a `guess` or from the solved tasks."""
         follower = self.follower
         if self.exact and (known := self.archive.get(xu)):
             return known
         if self.archive.positions and not self.given:
             predicted, nearest = self.archive.predict(xu)
             guesses = [predicted, nearest.x][: 1 + (abs(predicted - nearest.x).max() > APART / 2)]
+            guesses = guesses if guess is None else [guess]
             answer = yield from follower.solve(xu, np.array(guesses), precision, nearest.hessian)
         else:
             cold = self.run.rng.random((_COLD_GUESSES, follower.box.size))

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from crblea.evaluation.limits import BudgetSpent
+from crblea.followers.method import APART
 from crblea.followers.position import Position, beats
 from crblea.front_run import FrontRun
 from crblea.numerics import Array
@@ -23,6 +24,7 @@ _COARSE = 1 / 8  # of the front's ranges: the gaps that are left before the firs
 _FINEST = 1 / 30  # the same at the end, if each point's follower must be searched
 _FINEST_OF_REPLIES = {2: 1 / 100, 3: 1 / 12}  # and if one call gives a point, by the number of objectives
 _PRECISION = 0.02  # of a gap's width
+_STEP = 0.2  # of the distance between its sides: how far off a start halfway may be
 _SHARE = 0.08  # of what is left, for a search from many starts. It doubles until they all finish
 _BRIEF = 0.01  # of the patience: a turn or two, which is the least search that changes whole values
 _FRUITLESS = 40  # steps in a row over a lattice that may add nothing to the front
@@ -38,6 +40,7 @@ class Tracing:
         self._oracle, self._run = verification.oracle, run
         self._count = len(self._run.evaluator.aim.reference)
         self._front, self._seen, self._noisy = Frontier(self._count), 0, False
+        self._tried: list[list[Array]] = [[] for _ in range(self._count)]  # for each end
         # These guesses are about the follower's stance toward one value, which an aim is not.
         self._oracle.structure.worst_case = self._oracle.structure.interdiction = False
 
@@ -66,12 +69,15 @@ class Tracing:
                 share *= 2
 
     def _extend(self, objective: int) -> None:
-        """Search from past an end, for as long as that moves it."""
-        while len(self._oracle.free) and (past := self._front.beyond(objective)) is not None:
-            before, aim = self._front.values[:, objective].min(), self._end(objective)
-            self._fill(Gap(aim, _COARSE, WIDE, past))
-            if before - self._front.values[:, objective].min() < _PRECISION * aim.ranges[objective]:
+        """Search from past an end, wherever no search for it has begun or ended."""
+        tried = self._tried[objective]
+        while len(self._oracle.free) and self._front.positions and self._run.within_budget:
+            tried.append(self._front.positions[self._front.values[:, objective].argmin()].x)
+            starts = self._front.beyond(objective)
+            if not (starts := [xu for xu in starts if abs(xu - tried).max(axis=1).min() > APART]):
                 return
+            tried.append(starts[0])
+            self._fill(Gap(self._end(objective), _COARSE, WIDE, starts[0]))
 
     def _fill_gaps(self, spacing: float) -> None:
         if self._takes_visits and not len(self._oracle.free):
@@ -111,9 +117,9 @@ class Tracing:
             drive(self._keep())
 
     def _descend(self, gap: Gap) -> Search[None]:
-        start, radius = self._incumbent.position, float(np.clip(gap.reach, NARROW, WIDE))
-        if gap.between is not None and (between := (yield from self._oracle.visit(gap.between))).answered:
-            start = between
+        start, radius = self._incumbent.position, float(np.clip(_STEP * gap.reach, NARROW, WIDE))
+        if gap.xu is not None and (own := (yield from self._oracle.visit(gap.xu, guess=gap.xl))).answered:
+            start = gap.start(own)
         end = yield from self._local.descend(Proposal(start, radius), independent=False)
         yield from self._verification.verify([end])
         if not self._takes_visits:

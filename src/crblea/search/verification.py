@@ -1,5 +1,7 @@
 """Which ends may be trusted: the follower is audited, and under noise the values are drawn afresh."""
 
+import math
+
 from crblea.followers.check import REFUTING_GAP, THOROUGH, Verdict, audit
 from crblea.followers.position import beats
 from crblea.numerics.searches import Search
@@ -14,6 +16,7 @@ _MOST_AUDITS = 8  # of one round's ends and of what their refutations lead to
 _EQUAL = 1e-8  # the difference in F that two descents to one optimum may show
 _RACES_SHARE = 0.6  # of the budget; the rest is for the last digits
 _MORE_THAN_DIGITS = 10  # times the resolution of F
+_IDLE_LOOKS = 3  # second audits along a front that find nothing, after which each point gets only one
 _AMPLE = 20  # times what was spent must be left, to audit an exact follower before the end
 
 
@@ -26,6 +29,7 @@ class Verification:
         self._audits = audits
         self._next_repeat = 0  # the visits after which a new best is tested for noise again
         self._stood = False  # whether an answer has been tested for noise, which then serves a whole front
+        self._second_looks: float = _IDLE_LOOKS  # that are left
         self.best: End | None = None
         self.objections = 0
 
@@ -66,7 +70,8 @@ class Verification:
             yield from self.verify([(yield from self._anew(end))])
             return False
         modelled = oracle.exact and not oracle.given
-        doubted = self._audits and (modelled or (len(incumbent.minima) > 2 and oracle.follower.multimodal))
+        rugged = len(incumbent.minima) > 2 and oracle.follower.multimodal
+        doubted = self._audits and (modelled or (rugged and self._second_looks > 0))
         if (inside := (yield from cleared(oracle, end.position))) is not end.position:
             incumbent.replace(inside)
             end, doubted = End(inside, "converged"), self._audits
@@ -80,6 +85,8 @@ class Verification:
         """Audit the best once more. If that moves its follower, returns the end to which that leads."""
         verdict, self.best = (yield from audit(self.oracle.leader, best.position, THOROUGH, known)), None
         self._accept(best, verdict, thorough=True)
+        if self.oracle.negligible:
+            self._second_looks += math.inf if _is_overturned(best, verdict) else -1
         if not verdict.moved:
             return []
         self.optima.forget()
@@ -122,7 +129,7 @@ class Verification:
         """Take a verdict on board. A `thorough` audit of the best spares the final check."""
         end = audited._replace(position=verdict.position)
         if verdict.refuted and verdict.moved:
-            self.run.refuted += int(audited.position.answer.value - end.position.answer.value > REFUTING_GAP)
+            self.run.refuted += _is_overturned(audited, verdict)
             self.oracle.forget()
         if self.best is None or end.standing <= self.best.standing:
             self.best = end
@@ -163,3 +170,8 @@ class Verification:
                 positions, lambda: self.run.share_spent < _RACES_SHARE
             )
             self.best = rivals[winner]._replace(position=position)
+
+
+def _is_overturned(audited: End, verdict: Verdict) -> bool:
+    gain = audited.position.answer.value - verdict.position.answer.value
+    return bool(verdict.refuted and verdict.moved and gain > REFUTING_GAP)

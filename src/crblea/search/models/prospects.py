@@ -3,7 +3,7 @@
 import numpy as np
 
 from crblea.numerics import Array
-from crblea.numerics.kriging import Kriging, scale
+from crblea.numerics.kriging import Kriging
 from crblea.numerics.pareto import hypervolume, usual_reference
 from crblea.search.frontier import Frontier
 from crblea.search.lattice import Lattice
@@ -11,7 +11,6 @@ from crblea.search.oracle import Oracle
 
 _MODELLED = 150  # visits: the front's own, and the latest of the others
 _AROUND = 12  # points of the front whose neighbours are scored
-_OPTIMISM = 0.2  # standard deviations; more lures the search to where little is known and less is gained
 _MEASURED = 50  # of the points that lead the front most, whose gain in hypervolume is worked out
 
 
@@ -25,14 +24,9 @@ def prospects(oracle: Oracle, front: Frontier) -> Array:
     visits = [*front.positions[:: 1 + len(own) // _MODELLED], *archive.positions[::-1]]
     known = list({each.x.tobytes(): each for each in visits}.values())[:_MODELLED]
     xu, values = np.array([each.x for each in known]), np.array([each.objectives for each in known])
-    hoped = np.column_stack([_hoped(xu, column, points) for column in values.T])
-    return points[_by_gain(hoped / front.ranges, front.values / front.ranges)]
-
-
-def _hoped(xu: Array, values: Array, points: Array) -> Array:
-    kriging = Kriging(xu, values)
-    (weights, deviations), (left_out, own) = kriging.at(points), kriging.left_out()
-    return weights @ values - _OPTIMISM * scale(left_out @ values - values, own) * deviations
+    # Optimism where little is known would only lure the search to where less is gained.
+    expected = np.column_stack([Kriging(xu, column).at(points)[0] @ column for column in values.T])
+    return points[_by_gain(expected / front.ranges, front.values / front.ranges)]
 
 
 def _by_gain(points: Array, front: Array) -> Array:

@@ -22,9 +22,11 @@ _MOST_RIVALS = 3
 _SMALL = 16  # follower's variables up to which a step on its KKT conditions takes milliseconds
 _ALONG_KINK = 0.05  # the first step where another move is stuck
 _MANY = 10  # leader's variables, above which another basin's Hessian is a better start than none
+_JUMP = 1e4  # a curvature of F that only differences across a jump give
 _SHORT = 1e-3  # a step on which the model of a smooth problem should not fail
 _PRECISION, _LAST_GAIN = 3e-6, 1e-9  # a step this short that gains this little is the last
 _LAST_RADIUS = 1e-9  # below the precision of the follower's answer
+_LAST_ON_A_FRONT = 1e-5  # shorter steps only creep along a jump
 _ACCEPTED = 1e-3  # the least ratio (7) of a step that is taken
 _NEUTRAL = -1e-2  # the ratio above which a step toward a switch counts as losing nothing
 _STALLED = 1e-4  # the share of the excess that a step must be predicted to remove
@@ -71,7 +73,9 @@ def descend(
     status = yield from descent.run(watch)
     if status == "stationary":
         learnt.curvature = sensitivity.last
-        learnt.hessian = planner.hessian if planner.model.m > _MANY else None
+        # The next search along a front lies close by.
+        next_aim = leader.several and abs(planner.hessian).max() < _JUMP
+        learnt.hessian = planner.hessian if planner.model.m > _MANY or next_aim else None
     ends = [descent.best]
     if status != "abandoned" and (descent.best.violation or descent.here.F < descent.best.F):
         ends.append((yield from nudged(leader, descent.here)))
@@ -86,10 +90,11 @@ class _Descent:
 
     def run(self, watch: Watcher) -> Search[Status]:
         planner, start = self.planner, self.here
+        least = _LAST_ON_A_FRONT if self.leader.several else _LAST_RADIUS
         for _ in range(50 + 10 * len(self.landscape.free)):
             if (here := self.here).upper.failed:
                 return "stationary"
-            if planner.radius < _LAST_RADIUS or (plan := planner.plan(here)) is None:
+            if planner.radius < least or (plan := planner.plan(here)) is None:
                 break
             predicted = planner.predicted_reduction(here, plan)
             if predicted < self.error + _STALLED * planner.weight * here.excess:
