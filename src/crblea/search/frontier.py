@@ -16,7 +16,7 @@ _NARROWEST = 1e-4  # of an objective's unit: a range that may be only the error 
 _SOFTNESS = 0.1  # of a gap's width. Where one objective is ten times the steeper, a search lands 0.2 aside
 _BEYOND = np.array([0.5, 2])  # times the way from the middle to an end
 _DIGITS = 8  # of an objective's unit. A point that leads only in later ones has only been lucky
-_SHARES = np.array([0.5, 0.25, 0.75])  # of the way across a gap; the last two find the edges of a real one
+_SHARES = np.array([0.5, 0.25, 0.75, 0.1, 0.9])  # of the way across a gap; the outer ones find its edges
 
 
 class Gap(NamedTuple):
@@ -33,7 +33,7 @@ class Gap(NamedTuple):
     sides: tuple[Position, ...] = ()
 
     def start(self, halfway: Position) -> Position:
-        """If just one side beats the visit halfway, it may lie on flat land, so the other side is the start."""
+        """If just one side beats the visit halfway, it may lie on flat land, so the other is the start."""
         values = np.round(np.array(halfway.objectives), _DIGITS)
         others = [
             each for each in self.sides if (values < np.round(np.array(each.objectives), _DIGITS)).any()
@@ -96,9 +96,9 @@ class Frontier:
                 reference = np.where(np.isin(range(count), counted), places[at], np.inf)
                 left, right = (self.positions[side] for side in sides[at % len(sides)])
                 narrowest, place = width, places[at]
-                between = np.split((left.z + right.z) / 2, [len(left.x)]) if at < len(sides) else ()
-                aim = Aim(reference, ranges, _SOFTNESS * width)
-                widest = Gap(aim, width, abs(left.x - right.x).max(), *between, sides=(left, right))
+                aim, reach = Aim(reference, ranges, _SOFTNESS * width), abs(left.x - right.x).max()
+                xu, xl = np.split((left.z + right.z) / 2, [len(left.x)]) if at < len(sides) else (None, None)
+                widest = Gap(aim, width, reach, xu, xl, (left, right))
         if widest:
             self._tried = np.vstack([self._tried, place])
         return widest
