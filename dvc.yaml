@@ -4,7 +4,7 @@ stages:
   # Short seeded runs tell how the code behaves. The run stages depend on their digests, not on the code.
   digests:
     cmd: python -m scripts.study digests
-    deps: [src/crblea, conf, scripts/study]
+    deps: [src, conf, scripts/study]
     params: [params.yaml: ]
     outs: [digests: {cache: false}]
 
@@ -20,8 +20,9 @@ stages:
         - runs/${item}: &kept {cache: false, persist: true}
         - runs/cr_${item}: *kept
 
+  # `own` makes each entry of params.yaml that is named nowhere in this file.
   runs:
-    foreach: [frugal, frugal_ablations, bl_cmaes_compared, scipy_nested, audit, practical]
+    foreach: [own, frugal, frugal_ablations, bl_cmaes_compared, scipy_nested, audit, practical, peers, tradeoffs]
     do:
       cmd: python -m scripts.study making ${item}
       deps: ["digests/${item}.json"]
@@ -46,15 +47,16 @@ stages:
 
   rankers_table:
     cmd: python -m scripts.study rankers
-    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/rankers]
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/rankers, runs/own]
     outs:
       - results/rankers.csv: *in_git
       - results/rankers.md: *in_git
       - results/rankers.tex: *in_git
+      - results/rankers_by_problem.tex: *in_git
 
   audit:
     cmd: python -m scripts.study audit
-    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, results/rankers.md, runs/audit]
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/audit]
     outs:
       - results/audit.csv: *in_git
       - results/reproduction.md: *in_git
@@ -64,13 +66,18 @@ stages:
   comparison:
     cmd: python -m scripts.study comparison
     deps: [scripts/study, src/crblea/report, digests, runs/bl_cmaes, runs/cr_tlea_cmaes,
-           runs/frugal, runs/frugal_ablations, runs/bl_cmaes_compared, runs/scipy_nested]
+           runs/frugal, runs/frugal_ablations, runs/bl_cmaes_compared, runs/scipy_nested, runs/own]
     outs: [results/comparison: *in_git]
 
   practical:
     cmd: python -m scripts.study practical
-    deps: [scripts/study, src/crblea/report, digests, runs/practical]
+    deps: [scripts/study, src/crblea/report, digests, runs/practical, runs/peers, runs/own]
     outs: [results/practical: *in_git]
+
+  tradeoffs:
+    cmd: python -m scripts.study tradeoffs
+    deps: [scripts/study, src/crblea/report, digests, runs/tradeoffs, runs/own]
+    outs: [results/tradeoffs: *in_git]
 
   overview:
     cmd: python -m scripts.study overview

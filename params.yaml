@@ -4,9 +4,9 @@ seeds: 21 # 0 to 20
 audit_seeds: 21 # further ones, where a median of 21 runs flips
 rival_seeds: 5 # for BL-CMA-ES outside the paper's suites, and for every solver on the rotated problems
 practical_seeds: 5
-ablation_seeds: 3
-large_seeds: 2 # for the suites whose runs take seconds each
-scipy_seeds: 1 # for the nested SciPy loop, which is slower still
+ablation_seeds: 5
+large_seeds: 5 # for the suites whose runs take seconds each
+scipy_seeds: 5 # for the nested SciPy loop, which is slower still
 problems: null # how many of each suite; null: all
 overrides: [] # for every run
 probe_evals: 50000 # the cap on the short runs that tell whether the code's behaviour has changed
@@ -44,6 +44,7 @@ variants:
   mlp: [ranker=mlp]
   sliding: [ranker=sliding]
   ceiling: [ranker=ceiling] # it knows the optimum
+  longer: [max_solves=1000]
 
 # A key of crblea.benchmarks.SUITES, then the overrides that pose its problems.
 suites:
@@ -58,22 +59,41 @@ suites:
   respond: [practical, blind=true, problem.given=respond]
   both: [practical, blind=true, problem.given=both]
   functions: [practical, blind=true, problem.given=functions, max_evals=300000]
+  tradeoffs: [tradeoffs]
+
+# For every run on these problems. A cap on evaluations is a tenth of the literature's; see docs/problems.md.
+problem_overrides:
+  mtp1: [max_evals=45696]
+  mtp2: [max_evals=16428]
+  ds1: [max_evals=106107]
+  ds2: [max_evals=171987]
+  ds3: [max_evals=159593]
+  ds4: [max_evals=78359]
+  ds5: [max_evals=93814]
+  levy: [max_solves=300]
+  cordon: [max_solves=300]
+  depots: [max_solves=300]
 
 # These suites get no more seeds than that.
 suite_seeds: {rotated: rival_seeds, smd_5: large_seeds, smd_10: large_seeds, functions: large_seeds}
 
-# For each folder under runs/: its solver, and the suites of each variant. No run appears twice.
+# For each folder under runs/: its solver, the suites of each variant, and its label in the comparisons.
+# No run appears twice. docs/study.md lists an entry's keys.
 runs:
+  # Your own methods, such as:
+  # mine: {solver: my_solver, label: My solver, suites: [smd, literature]}
+
   # The paper
   tlea_cmaes:
     solver: tlea_cmaes
     variants: {base: [smd, tp, applications]}
   cr_tlea_cmaes:
     solver: tlea_cmaes
+    label: {cr: CR-TLEA-CMA-ES}
     variants: {cr: [smd, tp, applications], v1: [smd], v2: [smd], window: [applications]}
   tlea_de: {solver: tlea_de, variants: {base: [smd]}}
   cr_tlea_de: {solver: tlea_de, variants: {cr: [smd]}}
-  bl_cmaes: {solver: bl_cmaes, variants: {base: [smd]}}
+  bl_cmaes: {solver: bl_cmaes, label: BL-CMA-ES, variants: {base: [smd]}}
   cr_bl_cmaes: {solver: bl_cmaes, variants: {cr: [smd]}}
   motea: {solver: motea, variants: {base: [smd]}}
   cr_motea: {solver: motea, variants: {cr: [smd]}}
@@ -103,6 +123,7 @@ runs:
   # frugal's comparison
   frugal:
     solver: frugal
+    label: frugal
     probe_evals: 4000
     overrides: [max_evals=400000]
     variants: {base: [smd, literature, rotated, tp, checked_applications, smd_5, smd_10]}
@@ -117,6 +138,7 @@ runs:
     variants: {base: [literature, rotated, tp, checked_applications, smd_5, smd_10]}
   scipy_nested:
     solver: scipy_nested
+    label: Nested SciPy
     probe_evals: 4000
     seeds: scipy_seeds
     variants: {base: [smd, literature, rotated]}
@@ -126,5 +148,17 @@ runs:
     <<: &practical {seeds: practical_seeds, probe_evals: 1000}
     solver: frugal
     variants: {base: [respond, both, functions]}
-  practical/pycma: {<<: *practical, solver: pycma, variants: {base: [respond]}}
-  practical/de: {<<: *practical, solver: de, variants: {base: [respond]}}
+  peers/pycma: {<<: *practical, solver: pycma, label: pycma, suites: [respond]}
+  peers/de: {<<: *practical, solver: de, label: Differential evolution, suites: [respond]}
+  peers/cobyqa: {<<: *practical, solver: cobyqa, label: COBYQA, suites: [respond]}
+  peers/nomad: {<<: *practical, solver: nomad, label: NOMAD, suites: [respond]}
+  peers/annealer: {<<: *practical, solver: annealer, label: Annealer, suites: [respond]}
+
+  # Several objectives
+  tradeoffs/frugal: {<<: *practical, solver: frugal, suites: [tradeoffs]}
+  tradeoffs/nsga2:
+    <<: *practical
+    solver: nsga2
+    label: {base: NSGA-II, longer: NSGA-II with more calls}
+    only: [levy, cordon, depots] # the others have no respond
+    variants: {base: [tradeoffs], longer: [tradeoffs]}

@@ -19,8 +19,9 @@ from dvc.repo import Repo
 from crblea import benchmark, minimize
 from crblea.experiment.configs import compose
 from crblea.experiment.records import Record
+from crblea.report.__main__ import main as report
 from crblea.solvers import BlCmaes
-from scripts.study import digests, making, plan, published, rows, tables
+from scripts.study import digests, entries, making, published, rows, tables
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -68,8 +69,8 @@ def edit(path, old, new):
 
 
 def test_the_paper_takes_3570_runs_and_no_run_is_planned_twice(clone):
-    params = plan.read_params()
-    batches = [batch for stage in params["runs"] for batch in plan.planned(stage, params)]
+    params = entries.read_params()
+    batches = [batch for stage in params["runs"] for batch in entries.planned(stage, params)]
     inputs = yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"]["paper"]["deps"]
     paper = [each for each in batches if f"runs/{each.stage}" in inputs]
     assert sum(len(each.seeds) for each in paper) == 3570
@@ -85,8 +86,17 @@ def test_the_small_setting_makes_every_output(clone, monkeypatch):
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", ENVIRONMENT["DVC_SITE_CACHE_DIR"])
     params = yaml.safe_load(Path("params.yaml").read_bytes())
     for entry in params["runs"].values():  # the solvers that are slow an evaluation get a tighter cap still
-        slow = entry["solver"] in ("frugal", "scipy_nested", "pycma", "de")
-        entry["overrides"] = [f"max_evals={300 if slow else 22000}"]
+        entry["overrides"] = [f"max_evals={22000 if entry['solver'] in published.SOLVERS else 300}"]
+    params["runs"]["tradeoffs/nsga2"]["only"] = params["runs"]["tradeoffs/frugal"]["only"] = ["levy"]
+    params["runs"] |= {
+        "hasty": {
+            "solver": "frugal",
+            "label": "Hasty_$",
+            "suites": ["smd", "respond", "functions", "tradeoffs"],
+        },
+        "slow": {"ranker": "mlp", "overrides": ["ranker.lr=0.001", "max_evals=22000"]},
+    }
+    params["runs"]["hasty"]["overrides"] = ["solver.patience=0", "max_evals=300"]
     small = params["small_setting"] | {"overrides": [], "probe_evals": 300}
     set_params(
         small=True,
@@ -108,7 +118,14 @@ def test_the_small_setting_makes_every_output(clone, monkeypatch):
     assert summary.query("table == 3 and variant == 'cr'").total_evals.item() == sum(direct) / 2
     assert "BOC (reconstruction)" in Path("results/tables/table5.tex").read_text()
     assert "bl_cmaes" in Repo().metrics.show()[""]["data"]["results/metrics.json"]["data"]["saving_percent"]
-    assert "| motorway |" in Path("results/practical/README.md").read_text()
+    for page, labels in {
+        "practical/README.md": ["motorway", "COBYQA", "NOMAD", "Annealer", r"Hasty\_\$"],
+        "tradeoffs/README.md": ["levy", "NSGA-II", r"Hasty\_\$"],
+        "comparison/README.md": ["Nested SciPy", "slow", r"Hasty\_\$"],
+        "rankers.md": ["contrastive", "slow"],
+    }.items():
+        assert [each for each in labels if f"| {each} |" not in Path("results", page).read_text()] == []
+    assert "(≈)" not in Path("results/comparison/README.md").read_text()  # too few seeds for a test
     assert set(rows.read(Path("results/audit.csv")).query("variant != 'ceiling'").seed) == {2}
     assert set(written()) == {path for path in Path("runs").rglob("*") if path.is_file()}
     with closing(sqlite3.connect("mlflow.db")) as database:
@@ -149,7 +166,7 @@ def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
     digests.main()
     kept = {}
     for stop in (signal.SIGINT, signal.SIGKILL):
-        process = spawn([sys.executable, "-m", "scripts.study", "making", "one"])
+        process = spawn([sys.executable, "-m", "scripts.study", "making", "own"])
         while len(written()) < len(kept) + 2 and process.poll() is None:
             time.sleep(0.01)
         os.killpg(process.pid, stop)
@@ -158,7 +175,7 @@ def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
         kept = written()
     assert len(kept) < 40
 
-    making.main("one")
+    making.main("own")
     assert kept.items() < written().items()
     assert len(written()) == 40
     for record in map(Record.load, [min(kept), max(written())]):
@@ -169,9 +186,9 @@ def test_finished_runs_survive_ctrl_c_and_a_kill(clone, spawn):
 def test_an_unsound_record_is_refused_by_a_report_and_made_again(clone):
     plan_only({"one": "bl_cmaes"})
     digests.main()
-    making.main("one")
+    making.main("own")
     first, second = sorted(written())
-    moment, evals = written()[second], list(rows.recorded("one").total_evals)
+    moment, evals = written()[second], list(rows.recorded("own").total_evals)
     for complaint, spoil in {
         "is missing": first.unlink,
         "cut off": lambda: first.write_bytes(first.read_bytes()[:-40]),
@@ -180,9 +197,9 @@ def test_an_unsound_record_is_refused_by_a_report_and_made_again(clone):
     }.items():
         spoil()
         with pytest.raises(ValueError, match=f"smd1-seed0.json.*{complaint}"):
-            rows.recorded("one")
-        making.main("one")
-        assert (written()[second], list(rows.recorded("one").total_evals)) == (moment, evals)
+            rows.recorded("own")
+        making.main("own")
+        assert (written()[second], list(rows.recorded("own").total_evals)) == (moment, evals)
 
 
 def test_one_failing_run_loses_no_other(clone, monkeypatch):
@@ -193,7 +210,7 @@ def test_one_failing_run_loses_no_other(clone, monkeypatch):
     )
     digests.main()
     with pytest.raises(ValueError, match="seed=0: ZeroDivisionError"):
-        making.main("one")
+        making.main("own")
     assert sorted(path.stem[-1] for path in written()) == ["1", "2", "3"]
 
 
@@ -209,12 +226,56 @@ def test_one_failing_run_loses_no_other(clone, monkeypatch):
 def test_a_mistake_in_the_params_is_named(clone, values, complaint):
     set_params(**values)
     with pytest.raises(ValueError, match=complaint):
-        list(plan.planned("frugal_ablations", plan.read_params()))
+        list(entries.planned("frugal_ablations", entries.read_params()))
+
+
+@pytest.mark.parametrize(
+    ("name", "entry", "complaint"),
+    [
+        ("mine", {"solver": "boc", "lable": "B"}, "unknown key of mine 'lable'"),
+        ("mine", "boc", "needs a solver or a ranker"),
+        ("mine", {"solver": "nothing"}, "unknown solver 'nothing'"),
+        ("mine", {"solver": "boc", "only": ["tp1"]}, "mine has no runs"),
+        ("mine", {"solver": "boc", "only": ["tp99"]}, "unknown problem 'tp99'"),
+        ("mine", {"solver": "boc", "seeds": "many"}, "many must be a whole number"),
+        ("mine", {"solver": "boc", "label": "frugal"}, "two methods have the label 'frugal'"),
+        ("../mine", {"solver": "boc"}, "names a folder"),
+    ],
+)
+def test_a_mistake_in_ones_own_entry_is_named_before_any_run(clone, name, entry, complaint):
+    set_params(runs=entries.read_params()["runs"] | {name: entry})
+    with pytest.raises(ValueError, match=complaint):
+        digests.main()
+
+
+def test_one_file_and_one_entry_put_ones_own_solver_into_the_tables(clone, capsys):
+    shutil.copy(ROOT / "examples/extension/my_methods.py", "src")
+    Path("conf/solver/shrinking.yaml").write_text("_target_: my_methods.Shrinking\n")
+    ours = entries.read_params()["runs"]
+    kept = ["bl_cmaes", "cr_tlea_cmaes", "frugal", "frugal_ablations", "bl_cmaes_compared", "scipy_nested"]
+    runs = {name: ours[name] | {"variants": {}} for name in [*kept, "tlea_cmaes", "cr_bl_cmaes"]}
+    for name, entry in runs.items():  # one short run each
+        entry["variants"] = {"cr" if name.startswith("cr_") else "base": ["tp" if "comp" in name else "smd"]}
+    runs["frugal_ablations"]["variants"] = {}
+    runs["mine"] = {"solver": "shrinking", "label": "My method", "seeds": 2}
+    counts = dict.fromkeys(["seeds", "rival_seeds", "scipy_seeds", "ablation_seeds", "problems"], 1)
+    quick = {"probe_evals": 600, "overrides": ["max_evals=2000", "tracking.enabled=false"]}
+    set_params(**counts | quick, runs=runs, frugal_ablations={"local": ["solver.patience=0"]})
+    dvc("repro", "comparison")
+    assert "| My method | 2 |" in Path("results/comparison/suites.md").read_text()
+    report(["runs/own", "runs/bl_cmaes", "--out", "report"])
+    assert "| shrinking+contrastive |" in capsys.readouterr().out
+
+    before = written()
+    edit("src/my_methods.py", "rounds: int = ", "rounds: int = 1 + ")
+    dvc("repro", "runs@own")
+    assert {path.parts[1] for path, moment in written().items() if moment != before[path]} == {"own"}
 
 
 def test_a_label_stays_inside_its_stage(clone):
     set_params(frugal_ablations={"..": [], "a/b": []})
     folders = {
-        each.path(0).resolve().parents[2] for each in plan.planned("frugal_ablations", plan.read_params())
+        each.path(0).resolve().parents[2]
+        for each in entries.planned("frugal_ablations", entries.read_params())
     }
     assert folders == {Path("runs/frugal_ablations").resolve()}

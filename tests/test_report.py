@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from crblea.experiment.names import medians_table
@@ -160,3 +161,13 @@ def test_both_tables_say_why_a_run_near_the_optimum_is_not_solved(command, workd
         main(["sweep"])
         assert why in capsys.readouterr().out and why in medians_table([record])
     assert missed(0.5).doubts == []
+
+
+def test_a_far_dearer_setting_has_a_ratio_and_few_seeds_may_go_untested():
+    def table(cost, fewest=1):
+        both = [runs_of([evals] * 5, label=name, ranked=False) for name, evals in (("a", 100), ("b", cost))]
+        return sweep.sweep_table(pd.concat(both, ignore_index=True), fewest=fewest)
+
+    assert (table(150).rows[1][-1], table(150).footer[0][-1]) == ("-50.0%", "mean -50.0%")
+    assert (table(47_600).rows[1][-1], table(47_600).footer[0][-1]) == ("476×", "mean 476×")
+    assert "1.50E+02 (-)" in table(150).rows[1] and "1.50E+02" in table(150, fewest=10).rows[1]

@@ -42,6 +42,8 @@ def test_what_counts_as_a_loss_for_frugal():
 
     dear, cheap = runs_of(range(100, 105)), runs_of(range(10, 15))
     assert lost(cheap, dear) == []
+    near, nearer = runs_of(range(11, 21)), runs_of(range(10, 20))
+    assert (lost(near, nearer), lost(near[:9], nearer[:9])) == ([], ["median evaluations"])
     assert lost(dear, cheap) == ["median evaluations"]
     assert lost(dear, cheap.assign(solved=0)) == []
     assert lost(cheap.assign(solved=[0, 1, 1, 1, 1]), dear) == ["runs solved"]
@@ -49,7 +51,7 @@ def test_what_counts_as_a_loss_for_frugal():
 
 
 def test_smd12_at_the_larger_sizes_is_judged_by_F_and_not_by_its_listed_optimum():
-    runs = [runs_of([9] * 5, label=label, F=F, solved=0) for label, F in (("frugal", 1.5), ("BL-CMA-ES", 2))]
+    runs = [runs_of([9] * 10, label=label, F=F, solved=0) for label, F in (("frugal", 1.5), ("BL-CMA-ES", 2))]
     _, table = comparison._smd12(pd.concat(runs).assign(suite="smd_5"))
     assert "Solved" not in table.columns
     assert [(row[0], row[table.columns.index("F")]) for row in table.rows] == [

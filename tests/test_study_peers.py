@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,8 @@ from crblea.benchmarks.practical import case
 from crblea.ranking import Contrastive
 from scripts.study import making, peers, practical
 from scripts.study.ceiling import Ceiling
+from scripts.study.peers.nsga2 import nsga2
+from scripts.study.peers.objective import Ended, Objective, Watch
 from scripts.study.plan import Batch
 
 
@@ -21,13 +24,11 @@ def config(problem, solver, *overrides):
     ).config()
 
 
-@pytest.mark.parametrize("solver", ["pycma", "de", "frugal"])
+@pytest.mark.parametrize("solver", ["pycma", "de", "annealer", "frugal"])
 def test_the_first_solving_call_is_counted_alike_for_every_method(solver, monkeypatch):
     buses, asked = case("buses"), []
     logged = replace(buses, respond=lambda xu: asked.append(xu.copy()) or buses.respond(xu))
-    monkeypatch.setattr(
-        peers.Watch, "__init__", lambda self, _, init=peers.Watch.__init__: init(self, logged)
-    )
+    monkeypatch.setattr(Watch, "__init__", lambda self, _, init=Watch.__init__: init(self, logged))
     record = making.run(config("buses", solver))
     assert record.metrics["solved"]
     repeats = 3 * (solver == "frugal")  # of its answer, to see whether the replies are random
@@ -36,26 +37,65 @@ def test_the_first_solving_call_is_counted_alike_for_every_method(solver, monkey
     assert [buses.solved(xu) for xu in asked[:first]] == [False] * (first - 1) + [True]
 
 
-@pytest.mark.parametrize(("problem", "solver"), [("roads", "pycma"), ("catalogue", "de")])
+@pytest.mark.parametrize(
+    ("problem", "solver"), [("roads", "pycma"), ("catalogue", "de"), ("roads", "annealer")]
+)
 def test_a_peer_pays_nothing_for_a_broken_constraint_on_xu_and_keeps_to_its_budget(problem, solver):
     posed, asked = case(problem), []
-    objective = peers.Objective(replace(posed, respond=lambda xu: asked.append(xu) or posed.respond(xu)), 40)
-    with pytest.raises(peers.Ended):
+    objective = Objective(replace(posed, respond=lambda xu: asked.append(xu) or posed.respond(xu)), 40)
+    with pytest.raises(Ended):
         peers.named(solver)(objective, np.random.default_rng(0))
     assert len(asked) == 40 < objective.tries
     assert None not in map(posed.true_value, asked)
 
 
-def test_a_peer_repeats_with_its_seed():
-    first, again, other = (making.run(config("irrigation", "pycma") | {"seed": seed}) for seed in (0, 0, 1))
+@pytest.mark.parametrize("solver", ["pycma", "de", "cobyqa", "nomad", "annealer"])
+def test_a_peer_repeats_with_its_seed_and_keeps_to_its_budget(solver):
+    first, again, other = (
+        making.run(config("motorway", solver, "max_solves=70") | {"seed": seed}) for seed in (0, 0, 1)
+    )
     assert first.result.xu.tolist() == again.result.xu.tolist() != other.result.xu.tolist()
+    assert first.result.lower_solves == 70
+
+
+@pytest.mark.parametrize("solver", ["cobyqa", "nomad"])
+def test_a_peer_that_models_constraints_follows_an_active_one(solver):
+    assert making.run(config("crane", solver)).metrics["solved"]
+
+
+@pytest.mark.parametrize("problem", ["levy", "depots"])
+def test_nsga2_returns_the_front_of_all_its_calls(problem):
+    posed, asked = benchmark(problem), []
+    result = nsga2(replace(posed, lower=lambda xu: asked.append(xu) or posed.respond(xu)), 100, 0)
+    values = np.array([posed.upper.objective(xu, posed.respond(xu)) for xu in asked])
+    expected = moocore.filter_dominated(values, maximise=list(result.front.maximize))
+    assert sorted(result.front.F.tolist()) == sorted(expected.tolist())
+    assert result.lower_solves == len(asked) == 100
+
+
+def test_both_counts_are_set_against_each_peer_and_against_the_quickest():
+    calls = {"frugal": (10, 10), "one": (40, 1000), "other": (160, np.nan)}
+    runs = pd.concat(
+        runs_of(
+            [1], label=label, peer=label != "frugal", problem=problem, solves_to_reach=count, lower_solves=80
+        )
+        for label, own in calls.items()
+        for problem, count in zip("ab", own, strict=True)
+    )
+    assert [row[2:] for row in practical.against_peers(runs).rows] == [
+        ["2", "0.05×", "0.40×"],
+        ["1", "0.06×", "0.50×"],
+    ]
+    assert practical.solvers(runs).rows == [["frugal", "2/2", "2", "0.05×", "0.40×"]]
 
 
 def test_frugal_loses_on_fewer_runs_solved_or_on_more_calls():
     def lost(frugal, peer):
         both = {"frugal": frugal, "pycma": peer}
         runs = pd.concat(
-            runs_of([1] * 3, label=label, solves_to_reach=calls, solved=~np.isnan(calls))
+            runs_of(
+                [1] * 3, label=label, peer=label != "frugal", solves_to_reach=calls, solved=~np.isnan(calls)
+            )
             for label, calls in both.items()
         )
         return practical.losses(runs).rows[0][2:]

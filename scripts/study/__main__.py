@@ -6,11 +6,11 @@ import gc
 import sys
 from importlib import import_module
 
-STEPS = ["digests", "making", "paper", "tables", "rankers", "audit", "comparison", "practical", "overview"]
+REPORTS = ["paper", "tables", "rankers", "audit", "comparison", "practical", "tradeoffs", "overview"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m scripts.study", description=__doc__)
-    parser.add_argument("step", choices=STEPS)
+    parser.add_argument("step", choices=["digests", "making", *REPORTS])
     parser.add_argument("stages", nargs="*", help="for `making`: folders under runs/")
     arguments = parser.parse_args()
     # The collector would spend seconds of each stage on the objects of torch and MLflow, at import and exit.

@@ -50,7 +50,6 @@ def main() -> None:
         claims="\n\n".join(str(claims_table(f"{title}.", own)) for title, own in tested.items()),
         lowest=", ".join(f"{problem_name(name)} ({percent(each)})" for each, name in accuracies[:3]),
         losses=losses_table(select(runs, suite="smd")),
-        rankers=(RESULTS / "rankers.md").read_text("utf-8").strip(),
         ceiling=ceiling_table(select(runs, solver="bl_cmaes")),
     )
     write_page(RESULTS / "reproduction.md", text, *cases)

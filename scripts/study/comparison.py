@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from crblea.benchmarks.practical import PRACTICAL
+from crblea.benchmarks.tradeoffs import TRADEOFFS
 from crblea.report import figures
 from crblea.report.layout import Table, write_page
-from crblea.report.statistics import ACCURACIES, geometric_mean, marks, median_evals, select
+from crblea.report.statistics import ACCURACIES, geometric_mean, losses, median_evals, rank_sum, select
 from crblea.report.sweep import sweep_table
 from crblea.report.wording import number, problem_name, solved_runs, times
 from scripts.study import published, rows
@@ -24,33 +26,29 @@ SUITES = {
 }
 _LARGE = {"smd_5": "SMD12 at 5+5", "smd_10": "SMD12 at 10+10"}
 PLOTTED = ["smd", "literature", "rotated"]
-METHODS = {
-    ("frugal", "base"): "frugal",
-    ("bl_cmaes", "base"): "BL-CMA-ES",
-    ("scipy_nested", "base"): "Nested SciPy",
-    ("tlea_cmaes", "cr"): "CR-TLEA-CMA-ES",
-}
+TESTED = 10  # the fewest seeds on which a difference is tested
 
 
 def main() -> None:
     folder, runs = RESULTS / "comparison", rows.gathered("comparison")
+    runs = runs[~runs.problem.isin([*PRACTICAL, *TRADEOFFS])]  # which have pages of their own
     rows.write(runs, folder / "runs.csv")
-    runs["problem"] = runs.problem.map(problem_name)
-    compared = pd.concat(
-        select(runs, solver=solver, variant=variant).assign(label=label)
-        for (solver, variant), label in METHODS.items()
-    )
+    runs = runs.assign(problem=runs.problem.map(problem_name))
+    compared = rows.labelled(runs)
     apart = compared.suite.isin(_LARGE) & (compared.problem == "SMD12")
     smd12, compared = compared[apart], compared[~apart]
-    ablated = select(runs[runs.variant != "base"], solver="frugal")
-    ablated = select(runs, solver="frugal", seed=list(ablated.seed), suite=list(ablated.suite))
-    figures.save(figures.solved_share(_by_suite(select(compared, suite=PLOTTED))), folder, "solved")
+    frugal = select(runs[~runs.variant.map(rows.is_own)], solver="frugal")
+    changed = frugal[frugal.variant != "base"]
+    ablated = select(frugal, seed=list(changed.seed), suite=list(changed.suite))
+    own = compared.suite[compared.variant.map(rows.is_own)]
+    plotted = select(compared, suite=[*PLOTTED, *own]).dropna(subset="solved")
+    figures.save(figures.solved_share(_by_suite(plotted)), folder, "solved")
     overview = _overview(compared)
     overview.write(folder, "suites")
-    suites = [f"## {title}\n\n{sweep_table(own, 'frugal')}" for title, own in _by_suite(compared).items()]
+    suites = [f"## {title}\n\n{_by_problem(own)}" for title, own in _by_suite(compared).items()]
     ablations = _overview(ablated.assign(label=ablated.variant.replace("base", "frugal")))
-    opening = page("comparison", overview=overview, losses=_losses(compared), ablations=ablations)
-    write_page(folder / "README.md", opening, *suites, *_smd12(smd12))
+    parts = {"overview": overview, "losses": _losses(compared), "ablations": ablations, "tested": TESTED}
+    write_page(folder / "README.md", page("comparison", **parts), *suites, *_smd12(smd12))
 
 
 def published_evals(solver: str, variant: str) -> pd.Series:
@@ -64,14 +62,21 @@ def cost_ratio(theirs: pd.Series, ours: pd.Series) -> float:
 
 
 def _by_suite(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {title: own for suite, title in SUITES.items() if len(own := select(runs, suite=suite))}
+    """Ours under their titles, and then any other that a user's own method has run."""
+    others = runs.suite[runs.variant.map(rows.is_own)]
+    titles = SUITES | {suite: suite for suite in others if suite not in SUITES}
+    return {title: own for suite, title in titles.items() if len(own := select(runs, suite=suite))}
+
+
+def _by_problem(runs: pd.DataFrame) -> Table:
+    return sweep_table(runs, runs.label.iloc[0], TESTED)
 
 
 def _smd12(runs: pd.DataFrame) -> list[str | Table]:
     """Its listed optimum is not the best at the larger sizes, so F stands in place of the accuracies."""
     unknown = dict.fromkeys(["optimum", "solved", *ACCURACIES], np.nan)
     runs = runs.assign(problem=runs.suite.map(_LARGE), **unknown)
-    return [page("smd12"), sweep_table(runs, "frugal")] if len(runs) else []
+    return [page("smd12"), _by_problem(runs)] if len(runs) else []
 
 
 def _overview(compared: pd.DataFrame) -> Table:
@@ -84,7 +89,7 @@ def _overview(compared: pd.DataFrame) -> Table:
         ]
         for solver in {"smd": ["tlea_cmaes", "boc"], "tp": ["tlea_cmaes"]}.get(runs.suite.iloc[0], []):
             name = published.method_name(solver, "cr").removesuffix(" (reconstruction)")
-            theirs = published_evals(solver, "cr").rename(problem_name)[frugal.index]
+            theirs = published_evals(solver, "cr").rename(problem_name).reindex(frugal.index)
             methods.append((f"{name}, the paper's figures", "", "", theirs))
         for index, (*cells, medians) in enumerate(methods):
             cost = [number(geometric_mean(medians)), times(cost_ratio(medians, frugal))]
@@ -103,19 +108,26 @@ def _losses(compared: pd.DataFrame) -> Table:
         [title, problem, label, *loss]
         for title, runs in _by_suite(compared).items()
         for (problem, label), rival in runs[runs.label != "frugal"].groupby(["problem", "label"], sort=False)
-        for loss in defeats(select(runs, label="frugal", problem=problem), rival)
+        if len(frugal := select(runs, label="frugal", problem=problem))
+        for loss in defeats(frugal, rival)
     ]
     columns = ["Suite", "Problem", "Rival", "On", "frugal", "The rival"]
     return Table("Every such loss.", columns, lines or [["none", *[""] * 5]], text_columns=4)
 
 
 def defeats(frugal: pd.DataFrame, rival: pd.DataFrame) -> Iterator[list[str]]:
-    """What frugal loses on, with both figures."""
-    verdicts, both = marks(frugal, rival), (frugal, rival)
+    """What frugal loses on, with both figures. With too few seeds for a test, any worse median is a loss."""
+    both = frugal, rival
+
+    def is_worse(measure: str) -> bool:
+        ours, theirs = (losses(each, measure) for each in both)
+        tested = min(map(len, both)) >= TESTED
+        return rank_sum(ours, theirs) == "worse" if tested else np.median(ours) > np.median(theirs)
+
     ours, theirs = frugal.solved.mean(), rival.solved.mean()
     if theirs > ours:
         yield ["runs solved", *map(solved_runs, both)]
-    if pd.isna(ours) and verdicts["mark_F"] == "worse":
+    if pd.isna(ours) and is_worse("F"):
         yield ["median F", *(number(each.F.median(), ".8g") for each in both)]
-    if verdicts["mark_total_evals"] == "worse" and (pd.isna(ours) or (theirs >= ours and theirs > 0)):
+    if is_worse("total_evals") and (pd.isna(ours) or (theirs >= ours and theirs > 0)):
         yield ["median evaluations", *(number(each.total_evals.median()) for each in both)]

@@ -4,11 +4,14 @@ A batch's digest covers its problem's values, and the settings and outcomes of t
 It holds no source text and no import path, so a comment, a rename or a moved file leaves it as it was.
 """
 
+import inspect
 import json
-from collections import defaultdict
+import sys
+from collections import Counter, defaultdict
 from dataclasses import asdict
 from itertools import groupby
 from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,10 +19,11 @@ import numpy as np
 from crblea import benchmark
 from crblea.evaluation.evaluator import Evaluator
 from crblea.experiment.configs import Config
-from crblea.experiment.job import ConfigError
+from crblea.experiment.targets import TARGET, ConfigError, locate
 from crblea.files import write_atomically
+from scripts.study.entries import Params, planned, probe_cap, read_params, stages
 from scripts.study.making import in_parallel, run
-from scripts.study.plan import DIGESTS, Batch, planned, read_params, sha256
+from scripts.study.plan import DIGESTS, OWN, Batch, sha256
 
 _POINTS = 8  # at which a problem's functions are compared
 _SETTINGS = ("solver", "ranker", "budget", "blind", "verify", "max_evals", "max_solves")
@@ -29,13 +33,14 @@ _OUTCOME = ("xu", "xl", "stop_reason", "history", "trainings")
 def main() -> None:
     params = read_params()
     batches = [batch for stage in params["runs"] for batch in planned(stage, params)]
+    _check_own(batches, params)
     groups = [list(own) for _, own in groupby(batches, attrgetter("stage", "variant", "suite"))]
     # A suite's first problem is its plainest, and the last one of SMD has constraints at both levels.
     probed = {each.path(0): each for own in groups for each in (own[0], own[-1])}
-    tasks = ((each.config(seed=0), _cap(each, params)) for each in probed.values())
+    tasks = ((each.config(seed=0), probe_cap(each, params)) for each in probed.values())
     found = dict(zip(probed, in_parallel(probe, tasks, "digests"), strict=True))
 
-    stages, values = defaultdict(list), {}
+    written, values = defaultdict(list, {OWN: []}), {}
     for group in groups:
         for each in group:
             if (key := (each.suite, each.problem)) not in values:
@@ -43,8 +48,8 @@ def main() -> None:
                 values[key] = problem_values(_without_paths(posed))
             parts = found[group[0].path(0)], found[group[-1].path(0)], values[key]
             digest = sha256(json.dumps(parts, sort_keys=True, default=np.ndarray.tolist))
-            stages[each.stage.partition("/")[0]].append(asdict(each) | {"digest": digest})
-    for stage, entries in stages.items():
+            written[each.stage.partition("/")[0]].append(asdict(each) | {"digest": digest})
+    for stage, entries in written.items():
         write_atomically(DIGESTS / f"{stage}.json", json.dumps(entries).encode())
 
 
@@ -76,8 +81,20 @@ def problem_values(posed: dict[str, Any]) -> Any:
     return values, [each and asdict(each) for each in (problem.budget, problem.optimum)]
 
 
-def _cap(batch: Batch, params: dict[str, Any]) -> int:
-    return min(params["probe_evals"], params["runs"][batch.stage].get("probe_evals", params["probe_evals"]))
+def _check_own(batches: list[Batch], params: Params) -> None:
+    """Nothing that a user has entered may be lost in silence."""
+    own = {each.method: each for each in batches if each.stage.startswith(f"{OWN}/")}
+    for name in params["runs"]:
+        if not any(each.stage in (name, f"{OWN}/{name}") for each in batches):
+            raise ValueError(f"in params.yaml, {name} has no runs: none of its suites holds its problems")
+    methods = {each.method: each.label for each in batches if each.label}
+    if twice := [label for label, count in Counter(methods.values()).items() if count > 1]:
+        raise ValueError(f"in params.yaml, two methods have the label {twice[0]!r}")
+    watched = [Path(each).resolve() for each in stages()["digests"]["deps"]]
+    for node in (each.config()[group] for each in own.values() for group in ("solver", "ranker")):
+        file = Path(inspect.getfile(locate(node[TARGET]))).resolve() if node[TARGET] else watched[0]
+        if not any(map(file.is_relative_to, watched)):
+            print(f"warning: DVC will miss edits to {file}; keep it in src/", file=sys.stderr)
 
 
 def _without_paths(node: Any) -> Any:

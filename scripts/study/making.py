@@ -12,11 +12,12 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from crblea import Level
-from crblea.benchmarks.practical import case
+from crblea.benchmarks.practical import PRACTICAL, case
 from crblea.experiment.configs import Config
 from crblea.experiment.job import ConfigError, Job
 from crblea.experiment.records import Record
 from scripts.study import peers
+from scripts.study.peers.objective import Watch
 from scripts.study.plan import RUNS, Batch, digested
 
 _FEW = 16  # tasks, which take less time than worker processes take to start
@@ -42,9 +43,9 @@ def run(config: Config) -> Record:
     if config["solver"]["_target_"].startswith(peers.__name__):
         return peers.run(config)
     job = Job.of(config)
-    if job.posed.respond is None:
+    if job.posed.respond is None or job.problem.name not in PRACTICAL:
         return job.solve()
-    watch, lower = peers.Watch(case(job.problem.name)), job.posed.lower
+    watch, lower = Watch(case(job.problem.name)), job.posed.lower
     posed = replace(job.posed, lower=replace(lower, respond=watch) if isinstance(lower, Level) else watch)
     record = replace(job, posed=posed).solve()
     return replace(record, provenance=record.provenance | {"solves_to_reach": watch.reached})

@@ -9,7 +9,7 @@ from crblea.report.layout import write_page
 from crblea.report.statistics import median_evals, select
 from scripts.study import rows
 from scripts.study.claims import savings
-from scripts.study.comparison import METHODS, cost_ratio, published_evals
+from scripts.study.comparison import cost_ratio, published_evals
 from scripts.study.plan import RESULTS, page
 from scripts.study.published import SOLVERS, method_name
 from scripts.study.rankers import RANKERS
@@ -45,10 +45,7 @@ def headlines(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
 
 
 def _panels(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """One panel for each of the paper's solvers, and one for the two that take no ranker."""
+    """One panel for each of the paper's solvers, and one for the other methods."""
     ranked = runs.assign(label=runs.variant.map(_PLOTTED)).dropna(subset="label")
-    others = select(runs, solver=["frugal", "scipy_nested"], variant="base")
-    panels = {method_name(solver): select(ranked, solver=solver) for solver in SOLVERS}
-    return panels | {
-        "frugal and nested SciPy": others.assign(label=[METHODS[each, "base"] for each in others.solver])
-    }
+    others = rows.labelled(runs[runs.variant.map(rows.is_own) | ~runs.solver.isin(SOLVERS)])
+    return {method_name(solver): select(ranked, solver=solver) for solver in SOLVERS} | {"Others": others}

@@ -1,30 +1,28 @@
-"""Which runs the study makes, and where it keeps them. Paths start at the root of the checkout."""
+"""The runs of the study, and where it keeps them. Paths start at the root of the checkout."""
 
 import hashlib
 import json
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
-import yaml
-
-from crblea.benchmarks import SUITES
 from crblea.experiment.configs import Config, compose
 from crblea.experiment.records import Record
 from crblea.files import write_atomically
-from crblea.settings import require_choice, require_count, require_flags
 
 RUNS, DIGESTS, RESULTS = Path("runs"), Path("digests"), Path("results")
+OWN = "own"  # the stage that runs a user's own methods
 _BLANK = "<checksum>"  # stands where a record's checksum will, while that is computed
 
 
 @dataclass(frozen=True)
 class Batch:
-    """The runs of one variant on one problem. `digest` stands for the behaviour of the code behind them."""
+    """The runs of one variant on one problem. `digest` stands for the behaviour of the code behind them.
+
+    The comparisons show them under their `label`, or else under that of another batch of the same `method`.
+    """
 
     stage: str
     variant: str
@@ -33,6 +31,14 @@ class Batch:
     overrides: list[str]
     seeds: list[int]
     digest: str = ""
+    solver: str = ""
+    label: str | None = None
+
+    @property
+    def method(self) -> tuple[str, str]:
+        """Its solver and variant in a table of runs. A user's own must not pass for one of the paper's."""
+        own = self.stage.startswith(f"{OWN}/")
+        return self.solver, f"{self.stage}/{self.variant}" if own else self.variant
 
     def config(self, **changes: object) -> Config:
         return _composed(*self.overrides) | changes
@@ -75,28 +81,6 @@ def sha256(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def read_params() -> dict[str, Any]:
-    params = yaml.safe_load(Path("params.yaml").read_bytes())
-    require_flags(small=params["small"])
-    return params | params["small_setting"] if params["small"] else params
-
-
-def planned(stage: str, params: dict[str, Any]) -> Iterator[Batch]:
-    """The batches of an entry of `runs` in `params.yaml`, with no digest yet."""
-    entry = params["runs"][stage]
-    require_count("problems", params["problems"], optional=True)
-    limits = _overrides(stage, entry.get("overrides", [])) + _overrides("overrides", params["overrides"])
-    for variant, changes, suites in _variants(entry, params):
-        for suite in suites:
-            require_choice("suite", suite, params["suites"])
-            source, *posed = params["suites"][suite]
-            require_choice("benchmark suite", source, SUITES)
-            problems = [each for each in SUITES[source] if each in entry.get("only", [each])]
-            for problem in problems[: params["problems"]]:
-                overrides = [f"problem={problem}", f"solver={entry['solver']}", *changes, *posed, *limits]
-                yield Batch(stage, variant, suite, problem, overrides, _seeds(entry, suite, params))
-
-
 def digested(stage: str) -> list[Batch]:
     """A stage's batches as the stage `digests` left them."""
     return [Batch(**each) for each in json.loads((DIGESTS / f"{stage}.json").read_bytes())]
@@ -106,29 +90,3 @@ def digested(stage: str) -> list[Batch]:
 def _composed(*overrides: str) -> Config:
     """Composing takes as long as a small run, so the seeds share it."""
     return compose(overrides, config_dir=Path(__file__).with_name("conf"))
-
-
-def _seeds(entry: dict[str, Any], suite: str, params: dict[str, Any]) -> list[int]:
-    """As many as both the entry and the suite allow: from 0, or else `after` those of another count."""
-    names = entry.get("seeds", "seeds"), params["suite_seeds"].get(suite)
-    for name in filter(None, names):
-        require_count(name, params[name])
-    first = params[entry["after"]] if "after" in entry else 0
-    return list(range(first, first + min(params[name] for name in filter(None, names))))
-
-
-def _variants(entry: dict[str, Any], params: dict[str, Any]) -> Iterator[tuple[str, list[str], list[str]]]:
-    """Each variant's label, overrides and suites."""
-    for label, suites in entry.get("variants", {}).items():
-        require_choice("variant", label, params["variants"])
-        yield label, _overrides(label, params["variants"][label]), suites
-    for label, changes in (params["frugal_ablations"] or {}).items() if "ablations" in entry else ():
-        if not label or label in params["variants"]:
-            raise ValueError(f"the ablation {label!r} needs a label of its own")
-        yield str(label), _overrides(label, changes), entry["ablations"]
-
-
-def _overrides(name: str, value: object) -> list[str]:
-    if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
-        raise ValueError(f"in params.yaml, {name} must be a list such as [key=value], not {value!r}")
-    return value

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from crblea.report.layout import Table
+from crblea.report.layout import Table, write_page
 from crblea.report.statistics import select
-from crblea.report.wording import number, problem_name, solved_runs
+from crblea.report.wording import MISSING, number, solved_runs
 from scripts.study import rows
 from scripts.study.claims import Estimate, savings
-from scripts.study.plan import RESULTS
+from scripts.study.plan import RESULTS, page
 from scripts.study.published import SMOOTH
 
 RANKERS = {
@@ -23,23 +23,35 @@ RANKERS = {
 
 
 def main() -> None:
-    runs = rows.gathered("rankers_table")
+    runs = select(rows.gathered("rankers_table"), solver="bl_cmaes", suite="smd")
     rows.write(runs, RESULTS / "rankers.csv")
-    rankers_table(select(runs, solver="bl_cmaes", suite="smd")).write(RESULTS, "rankers")
+    own = rows.labelled(runs[runs.variant.map(rows.is_own)])
+    names = RANKERS | {each: each for each in runs.variant if each not in RANKERS}
+    means, by_problem = rankers_tables(runs, names | dict(zip(own.variant, own.label, strict=True)))
+    write_page(RESULTS / "rankers.md", page("rankers", means=means, by_problem=by_problem))
+    write_page(RESULTS / "rankers.tex", means.latex())
+    write_page(RESULTS / "rankers_by_problem.tex", by_problem.latex())
 
 
-def rankers_table(runs: pd.DataFrame) -> Table:
-    problems, lines = list(runs.problem.unique()), []
-    for variant, name in RANKERS.items():
+def rankers_tables(runs: pd.DataFrame, names: dict[str, str]) -> tuple[Table, Table]:
+    """The mean savings of these variants, and those on each problem."""
+    problems, means, by_problem = list(runs.problem.unique()), [], []
+    for variant, name in names.items():
+        if (own := select(runs, variant=variant)).empty:
+            continue
         draws = savings(runs, variant)["bl_cmaes"]
-        cells = [str(Estimate(draws.filter(each).mean(axis=1))) for each in (problems, SMOOTH)]
-        cells += [number(draws[problem][0], "z.0f") for problem in problems]
-        cells = [""] * len(cells) if variant == "base" else cells
-        lines.append([name, solved_runs(select(runs, variant=variant)), *cells])
+        groups = [draws.filter(each) for each in (problems, SMOOTH) if variant != "base"]
+        cells = [MISSING if each.empty else str(Estimate(each.mean(axis=1))) for each in groups]
+        means.append([name, solved_runs(own), *(cells or ["", ""])])
+        if variant != "base":
+            by_problem.append([name, *(number(each, "z.0f") for each in draws.iloc[0].reindex(problems))])
     return Table(
         f"What each ranker saves BL-CMA-ES on SMD at 2+3, with seeds 0 to {runs.seed.max()}.",
-        ["Ranker", "Solved", "Mean, all", "Mean, SMD1-5 and 8", *map(problem_name, problems)],
-        lines,
-        note="A saving is the fall in median evaluations against no ranker, in percent. "
-        "A mean has its 95% bootstrap interval.",
+        ["Ranker", "Solved", "Mean, all", "Mean, SMD1-5 and 8"],
+        means,
+        note="A saving is the fall in median evaluations. A mean has its 95% bootstrap interval.",
+    ), Table(
+        "The saving on each SMD problem, in percent.",
+        ["Ranker", *(each.removeprefix("smd") for each in problems)],
+        by_problem,
     )

@@ -5,21 +5,42 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from crblea.files import write_atomically
 from crblea.report.runs import frame, row
-from scripts.study.plan import RUNS, Batch, digested
+from crblea.report.statistics import select
+from scripts.study.entries import planned, read_params, stages
+from scripts.study.plan import OWN, RUNS, Batch, digested
 
 _KEYS = ["solver", "variant", "suite", "problem", "seed"]
 
 
 def gathered(report: str) -> pd.DataFrame:
     """The runs in the records and tables that a stage of dvc.yaml depends on."""
-    inputs = map(Path, yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"][report]["deps"])
-    sources = [path for path in inputs if path.parent == RUNS or path.suffix == ".csv"]
-    tables = [read(path) if path.suffix else recorded(path.name) for path in sources]
+    sources = [
+        path for path in map(Path, stages()[report]["deps"]) if path.parent == RUNS or path.suffix == ".csv"
+    ]
+    tables = [
+        read(path) if path.suffix else recorded(path.name)
+        for path in sources
+        if path.suffix or digested(path.name)
+    ]
     return pd.concat(tables).drop_duplicates(_KEYS, ignore_index=True)
+
+
+def labelled(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of the methods that params.yaml gives a label: `frugal` first, and then in its order."""
+    params = read_params()
+    batches = [each for name in params["runs"] for each in planned(name, params)]
+    labels = {each.method: each.label for each in batches if each.label}
+    order = sorted(labels, key=lambda method: (method != ("frugal", "base"), is_own(method[1])))
+    return pd.concat(
+        select(runs, solver=each[0], variant=each[1]).assign(label=labels[each]) for each in order
+    )
+
+
+def is_own(variant: str) -> bool:
+    return variant.startswith(f"{OWN}/")
 
 
 def recorded(stage: str) -> pd.DataFrame:
@@ -31,8 +52,8 @@ def recorded(stage: str) -> pd.DataFrame:
 
 
 def write(runs: pd.DataFrame, path: Path) -> None:
-    """The runs that came from records, without their histories."""
-    table = runs.dropna(subset="history").drop(columns="history").set_index(_KEYS)
+    """The runs that came from records, without their histories and fronts."""
+    table = runs.dropna(subset="history").drop(columns=["history", "front"]).set_index(_KEYS)
     write_atomically(path, table.to_csv(lineterminator="\n").encode())
 
 
@@ -44,4 +65,5 @@ def read(path: Path) -> pd.DataFrame:
 def _row(batch: Batch, seed: int) -> dict[str, Any]:
     record = batch.load(seed)
     noted = {key: record.provenance[key] or np.nan for key in record.provenance.keys() & {"solves_to_reach"}}
-    return row(record) | noted | {"suite": batch.suite, "variant": batch.variant}
+    noted |= {key: record.metrics[key] for key in ("front_size", "hypervolume") if key in record.metrics}
+    return row(record) | noted | {"suite": batch.suite, "solver": batch.solver, "variant": batch.method[1]}

@@ -21,13 +21,13 @@ _COLUMNS = {
 
 
 def front_table(runs: pd.DataFrame) -> Table:
-    """One row a problem and setting."""
+    """One row a problem and setting. Hypervolumes that the runs have already must share a reference."""
     rows = []
     for problem, group in runs.groupby("problem", sort=False):
         costs = [front.costs for front in group.front]
         reference = usual_reference(np.vstack(costs)) if any(map(len, costs)) else np.empty(0)
         volumes = [hypervolume(each, reference) if len(each) else 0.0 for each in costs]
-        group = group.assign(points=list(map(len, costs)), hypervolume=volumes)
+        group = group.assign(points=list(map(len, costs)), hypervolume=group.get("hypervolume", volumes))
         medians = (
             group.astype(dict.fromkeys(_COLUMNS, float)).groupby("label", sort=False)[list(_COLUMNS)].median()
         )

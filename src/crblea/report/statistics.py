@@ -64,9 +64,10 @@ def comparable(runs: pd.DataFrame, measure: str) -> np.ndarray:
     return np.array(list(map(as_printed, values))) if measure in ACCURACIES else values
 
 
-def marks(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, str]:
-    """The test of each measure."""
-    return {f"mark_{each}": rank_sum(comparable(ours, each), comparable(theirs, each)) for each in MEASURES}
+def marks(ours: pd.DataFrame, theirs: pd.DataFrame, fewest: int = 1) -> dict[str, str]:
+    """The test of each measure, if both have at least the `fewest` runs."""
+    tested = MEASURES if min(len(ours), len(theirs)) >= fewest else []
+    return {f"mark_{each}": rank_sum(comparable(ours, each), comparable(theirs, each)) for each in tested}
 
 
 def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:

@@ -21,14 +21,26 @@ from crblea.report.statistics import (
     SOLVES,
     VALUES,
     describe,
+    geometric_mean,
     marks,
     saving,
     select,
 )
-from crblea.report.wording import HEADINGS, MISSING, marked_medians, out_of, percent, problem_name, tally
+from crblea.report.wording import (
+    HEADINGS,
+    MISSING,
+    marked_medians,
+    out_of,
+    percent,
+    problem_name,
+    tally,
+    times,
+)
 from crblea.settings import require_choice
 
 _IRRELEVANT = ("seed", "tracking", "workers", "checkpoint")  # keys that make no other setting
+_DEARER = 2  # times the baseline's cost, above which a negative saving is hard to read
+_POWER = "needs about four seeds to tell any difference"
 _OPENING = 100  # bytes, within which a record names its format
 
 
@@ -54,8 +66,11 @@ def read(folders: Iterable[Path]) -> pd.DataFrame:
     return runs
 
 
-def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
-    """One row a problem and setting, tested against the baseline: by default the first with no ranker."""
+def sweep_table(runs: pd.DataFrame, baseline: str | None = None, fewest: int = 1) -> Table:
+    """One row a problem and setting, tested against the baseline: by default the first with no ranker.
+
+    Settings with fewer than the `fewest` seeds are not tested.
+    """
     labels = list(runs.label.unique())
     baseline = runs.label[runs.ranked.idxmin()] if baseline is None else baseline
     require_choice("baseline", baseline, labels)
@@ -67,30 +82,47 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None) -> Table:
     )
     counts = ["solved"] * bool(runs.solved.notna().any()) + ["feasible"]
 
-    rows, compared = [], []
-    for problem, group in runs.groupby("problem", sort=False):
-        summary = _against(group, labels, baseline)
+    summaries = {
+        name: _against(own, labels, baseline, fewest) for name, own in runs.groupby("problem", sort=False)
+    }
+    compared = pd.concat(summaries.values()).dropna(subset="ratio")
+    as_ratio = bool((compared.ratio > _DEARER).any())
+    rows = []
+    for problem, summary in summaries.items():
+        group = select(runs, problem=problem)
         unused = {each for each in measures if group[each].isna().all()}
         for measure in unused.union(VALUES if group.optimum.notna().all() else []):
             summary[[measure, f"mark_{measure}"]] = math.nan
         columns = [marked_medians(summary, measure) for measure in measures]
         columns += [list(map(out_of, summary[count], summary.runs)) for count in counts]
-        columns.append([percent(saved).replace(MISSING, "") for saved in summary.saving_percent])
+        costs = map(times, summary.ratio) if as_ratio else map(percent, saving(summary.ratio, 1))
+        columns.append([each.replace(MISSING, "") for each in costs])
         rows += [[problem, *cells] for cells in zip(summary.label, *columns, strict=True)]
-        compared.append(summary.dropna(subset="saving_percent"))
     footer = []
-    for label, own in pd.concat(compared).groupby("label", sort=False):
+    for label, own in pd.concat(summaries.values()).dropna(subset="ratio").groupby("label", sort=False):
         tallies = [tally(own[f"mark_{measure}"]) for measure in measures] + [""] * len(counts)
-        footer.append(["+/≈/-", label, *tallies, f"mean {percent(own.saving_percent.mean())}"])
+        mean = times(geometric_mean(own.ratio)) if as_ratio else percent(saving(own.ratio.mean(), 1))
+        footer.append(["+/≈/-" if any(tallies) else "", label, *tallies, f"mean {mean}"])
+    needs = f"is made only with {fewest} seeds or more" if fewest > 1 else _POWER
+    note = (
+        "The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
+        f"worse than {baseline} (rank-sum test, 0.05, which {needs})."
+    )
+    note += f" The cost is a multiple of that of {baseline}, and its mean is geometric." * as_ratio
+    note += f" With respond, the {'cost' if as_ratio else 'saving'} is in its calls." * bool(
+        runs.lower_solves.any()
+    )
     return Table(
         f"Medians over seeds, from {len(runs):,} runs.",
-        ["Problem", "Setting", *(HEADINGS[name] for name in measures + counts), "Saving"],
+        [
+            "Problem",
+            "Setting",
+            *(HEADINGS[name] for name in measures + counts),
+            "Cost" if as_ratio else "Saving",
+        ],
         rows,
         footer=footer,
-        note="The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
-        f"worse than {baseline} (rank-sum test, 0.05, which needs about four seeds to tell any difference)."
-        + " With respond, the saving is in its calls."
-        * bool(runs.lower_solves.any()),
+        note=note,
         text_columns=2,
     )
 
@@ -112,7 +144,7 @@ def write(runs: pd.DataFrame, table: Table, folder: Path) -> None:
         figures.save(figures.solved_share({"Problems with a known optimum": judged}, cost), folder, "solved")
 
 
-def _against(runs: pd.DataFrame, labels: list[str], baseline: str) -> pd.DataFrame:
+def _against(runs: pd.DataFrame, labels: list[str], baseline: str, fewest: int) -> pd.DataFrame:
     """One problem's summary by setting."""
     base, rows = select(runs, label=baseline), []
     cost = "lower_solves" if runs.lower_solves.all() else "total_evals"
@@ -120,10 +152,10 @@ def _against(runs: pd.DataFrame, labels: list[str], baseline: str) -> pd.DataFra
         if len(own := select(runs, label=label)):
             rows.append({"label": label} | describe(own))
             if label != baseline and len(base):
-                rows[-1] |= marks(own, base)
-                rows[-1]["saving_percent"] = saving(own[cost].median(), base[cost].median())
+                rows[-1] |= marks(own, base, fewest)
+                rows[-1]["ratio"] = own[cost].median() / base[cost].median()
     summary = pd.DataFrame(rows)
-    compared = ["saving_percent", *(f"mark_{measure}" for measure in MEASURES)]
+    compared = ["ratio", *(f"mark_{measure}" for measure in MEASURES)]
     return summary.reindex(columns=summary.columns.union(compared))
 
 

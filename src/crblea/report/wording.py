@@ -1,7 +1,5 @@
 """How names and figures are printed."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from crblea.report.layout import Best
@@ -37,7 +35,7 @@ def percent(value: float) -> str:
 
 
 def times(value: float) -> str:
-    return number(value, ".2f", "×")
+    return number(value, ",.0f" if value >= 100 else ".1f" if value >= 10 else ".2f", "×")
 
 
 def out_of(count: float, total: int) -> str:
@@ -48,10 +46,10 @@ def solved_runs(runs: pd.DataFrame) -> str:
     return out_of(runs.solved.sum(min_count=1), len(runs))
 
 
-def tally(marks: Iterable[str]) -> str:
-    """The +/≈/- row's entry."""
-    found = list(marks)
-    return "/".join(str(found.count(mark)) for mark in MARKS)
+def tally(marks: pd.Series) -> str:
+    """The +/≈/- row's entry, if anything was tested."""
+    counts = [list(marks).count(mark) for mark in MARKS]
+    return "/".join(map(str, counts)) if any(counts) else ""
 
 
 def marked_medians(rows: pd.DataFrame, measure: str) -> list[str]:
