@@ -1,7 +1,7 @@
 """What `frugal` spends on a large problem, given only its functions: `python scripts/size.py 50 150`.
 
 Both levels are convex quadratics in which every variable is coupled to every other, so the optimum is known
-from the normal equations. The runs are blind, on seed 0.
+from the normal equations. The runs are blind, and each figure is the median over seeds 0 to 4.
 """
 
 import argparse
@@ -13,6 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from crblea import Level, Problem, minimize
+
+SEEDS = 5
 
 
 def coupled(size: int) -> tuple[Problem, float]:
@@ -35,13 +37,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", type=int, nargs="+", help="variables a level")
     sizes = sorted(parser.parse_args().sizes)  # the peak of memory only grows
-    print(
-        "| Size | F above the best | Evaluations | Stop | CPU seconds | Peak MB |\n|---|--:|--:|---|--:|--:|"
-    )
+    print("| Size | F above the best | Evaluations | Stopped by itself | CPU seconds | Peak MB |")
+    print("|---|--:|--:|--:|--:|--:|")
     for size in sizes:
-        (problem, best), start = coupled(size), time.process_time()
-        with threadpool_limits(1):
-            result = minimize(problem)
+        (problem, best), runs = coupled(size), []
+        for seed in range(SEEDS):
+            with threadpool_limits(1):
+                start, result = time.process_time(), minimize(problem, seed=seed)
+            runs.append(
+                (result.F - best, result.total_evals, time.process_time() - start, result.stop_reason)
+            )
+        *figures, reasons = zip(*runs, strict=True)
+        above, evals, seconds = np.median(figures, axis=1)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        cells = f"{result.F - best:.0e} | {result.total_evals:,} | {result.stop_reason}"
-        print(f"| {size}+{size} | {cells} | {time.process_time() - start:.0f} | {peak:.0f} |")
+        cells = f"{above:.0e} | {evals:,.0f} | {reasons.count('converged')}/{SEEDS}"
+        print(f"| {size}+{size} | {cells} | {seconds:.0f} | {peak:.0f} |")

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 from itertools import product
 from pathlib import Path
 from unittest import mock
@@ -12,6 +13,7 @@ from matplotlib import pyplot
 from pytest import approx
 
 from crblea.benchmarks.practical import case
+from scripts import instances
 
 ROOT = Path(__file__).parents[1]
 
@@ -75,6 +77,15 @@ def test_instance():
         result.proved
         and max(income(*x) for x in product(range(13), repeat=2) if x @ np.r_[3, 2] <= 24) == result.F > 0
     )
+
+
+def test_the_script_for_a_folder_of_instances(workdir, capsys):
+    for ending in ("lp", "aux"):
+        shutil.copy(ROOT / f"examples/port.{ending}", workdir)
+    (workdir / "alone.mps").write_text("")
+    instances.main([str(workdir), "--seeds", "2"])
+    out, err = capsys.readouterr()
+    assert f"| port | 2+2 | 2/2 | 2/2 | {example('instance').F:g} | 0.0% |" in out and "alone.mps" in err
 
 
 def test_storage():

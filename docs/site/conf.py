@@ -8,7 +8,7 @@ import crblea
 sys.path.insert(0, str(Path(__file__).parent))
 
 project, release = "crblea", crblea.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "pages"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton", "pages"]
 
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "results/**.md", "examples/*.py"]
@@ -20,6 +20,8 @@ default_role = "literal"  # docstrings put code between single backticks
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+
+copybutton_selector = "div:not(.highlight-text) > .highlight pre"  # code, and not what it prints
 
 html_theme = "furo"
 html_title = f"crblea {release}"

@@ -16,12 +16,14 @@ from matplotlib import pyplot
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
-# Any other page of docs/ goes under "How it works".
+# Any other page of docs/ goes under "For developers".
 MENU = {
-    "Solve your problem": ["docs/tutorial", "docs/guide", "docs/objectives", "docs/gallery"],
+    "Solve your problem": [
+        f"docs/{each}" for each in ("installing", "tutorial", "guide", "objectives", "gallery", "questions")
+    ],
     "Run experiments": ["docs/configuration", "docs/tracking", "docs/clusters", "docs/extending"],
     "Results": ["results/README", "docs/study", "docs/speed"],
-    "Look up": ["docs/reference", "docs/site/api", "docs/problems"],
+    "Look up": ["docs/reference", "docs/site/api", "docs/frugal", "docs/method", "docs/problems"],
 }
 
 
@@ -42,7 +44,7 @@ def _rewrite(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = re.sub(r"\[([^\]]+)\]\(([\w./]+)\)", partial(_link, app, name), source[0])
     if name == "README":
         rest = set(_pages(app, "docs/")).difference(*MENU.values())
-        for caption, pages in (MENU | {"How it works": sorted(rest)}).items():
+        for caption, pages in (MENU | {"For developers": sorted(rest)}).items():
             source[0] += _menu(pages, f":caption: {caption}")
     elif name == "results/README":
         source[0] += _menu([each for each in _pages(app, "results/") if each != name])

@@ -1,1 +1,1 @@
-"""The search of `frugal`. `loop.py` is the place to start reading, and docs/frugal.md explains it."""
+"""The search of `frugal`. `loop.py` is the place to start reading, and docs/search.md explains it."""

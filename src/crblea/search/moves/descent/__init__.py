@@ -1,1 +1,1 @@
-"""Descent on a local model in which the follower obeys its KKT conditions. docs/frugal.md derives it."""
+"""Descent on a local model in which the follower obeys its KKT conditions. docs/descent.md derives it."""

@@ -1,6 +1,6 @@
 """A local model of the bilevel problem, in which the follower responds by its KKT conditions.
 
-The numbers are those of the equations in docs/frugal.md. Stationarity is linearised, and complementarity is
+The numbers are those of the equations in docs/descent.md. Stationarity is linearised, and complementarity is
 kept. So a step foresees the kinks where the follower's active constraints change, and moves among its equally
 good answers to the one best for the leader.
 """
