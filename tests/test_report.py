@@ -171,3 +171,12 @@ def test_a_far_dearer_setting_has_a_ratio_and_few_seeds_may_go_untested():
     assert (table(150).rows[1][-1], table(150).footer[0][-1]) == ("-50.0%", "mean -50.0%")
     assert (table(47_600).rows[1][-1], table(47_600).footer[0][-1]) == ("476×", "mean 476×")
     assert "1.50E+02 (-)" in table(150).rows[1] and "1.50E+02" in table(150, fewest=10).rows[1]
+
+
+def test_a_stacked_table_keeps_each_cell_under_its_heading():
+    wide = Table(
+        "", ["Problem", "F", "F", "Saving"], [["p", "1", Best("2"), "3"]], groups=["", "a", "b", "b"]
+    )
+    narrow = wide.stacked("Method")
+    assert narrow.columns == ["Problem", "Method", "F", "Saving"]
+    assert narrow.rows == [["p", "a", "1", ""], ["", "b", "2", "3"]] and "**2**" in narrow.markdown()

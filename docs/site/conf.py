@@ -13,6 +13,10 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphin
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "results/**.md", "examples/*.py"]
 exclude_patterns = [".*", "build", "runs", "outputs", "multirun", "mlruns"]  # not worth walking through
+exclude_patterns += [
+    "results/tables/table*",
+    "results/comparison/suites.md",
+]  # their folders' pages have them
 source_suffix = {".md": "markdown", ".rst": "restructuredtext", ".py": "markdown"}  # pages.py rewrites .py
 myst_heading_anchors = 4
 

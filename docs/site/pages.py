@@ -48,8 +48,6 @@ def _rewrite(app: Sphinx, name: str, source: list[str]) -> None:
             source[0] += _menu(pages, f":caption: {caption}")
     elif name == "results/README":
         source[0] += _menu([each for each in _pages(app, "results/") if each != name])
-    elif name.startswith("results/") and not source[0].startswith("#"):  # a table, below its caption
-        source[0] = f"# {re.split(r'[:.][ ]|[.]?$', source[0].splitlines()[0])[0]}\n\n{source[0]}"
     elif name == "docs/tutorial":
         source[0] = _tutorial(app, source[0])
     elif name == "docs/gallery":

@@ -29,8 +29,12 @@ def main() -> None:
     for number in ours.table.unique():
         table = applications_table(runs) if number == APPLICATION_TABLE else paper_table(ours, number)
         table.write(RESULTS / "tables", f"table{number}")
-        link = f"Ours is also in [LaTeX](table{number}.tex)."
-        page += [f"## Table {number}", link, table, paper_table(theirs, number)]
+        link = f"Ours is also in the paper's layout, as [LaTeX](table{number}.tex) and `table{number}.md`."
+        page += [
+            f"## Table {number}",
+            link,
+            *(each.stacked("Method") for each in (table, paper_table(theirs, number))),
+        ]
     write_page(RESULTS / "tables" / "README.md", *page)
 
 

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -63,6 +64,24 @@ class Table:
         return "\n\n".join(filter(None, [markdown_text(caption), grid, markdown_text(self.note)]))
 
     __str__ = markdown
+
+    def stacked(self, heading: str) -> "Table":
+        """The same with a row for each group in place of its columns, which suits a screen."""
+        columns, names = list(dict.fromkeys(self.columns[1:])), list(dict.fromkeys(self.groups[1:]))
+
+        def split(rows: list[list[str]]) -> Iterator[list[str]]:
+            for row in rows:
+                cells = dict(zip(zip(self.groups, self.columns, strict=True), row, strict=True))
+                for name in names:
+                    yield [
+                        row[0] * (name == names[0]),
+                        name,
+                        *(cells.get((name, each), "") for each in columns),
+                    ]
+
+        rows, footer = list(split(self.rows)), list(split(self.footer))
+        headings = [self.columns[0], heading, *columns]
+        return replace(self, columns=headings, rows=rows, footer=footer, groups=[], text_columns=2)
 
     def latex(self) -> str:
         """A whole document, with a `table` environment for each page."""
