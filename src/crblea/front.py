@@ -51,10 +51,8 @@ class Front:
         """
         from crblea.numerics import pareto
 
-        if (
-            reference is not None
-            and len(reference := as_vector(reference, self.objectives)) != self.F.shape[1]
-        ):
+        reference = None if reference is None else as_vector(reference, self.objectives)
+        if reference is not None and len(reference) != self.F.shape[1]:
             raise ValueError(f"reference must have a value for each of {list(self.objectives)}")
         if not len(self):
             return 0.0

@@ -41,10 +41,8 @@ def find_units(
             usable = np.r_[usable, evaluator.converted(asked, xu, xl, samples[-1]).violation < np.inf]
             outputs = evaluator.stacked(name, samples)
             evaluator.scales[name].fit(outputs, np.arange(len(usable)) // _GROUP_SIZE * (name != "upper"))
-            if (
-                np.count_nonzero(usable & ordinary(outputs.objective).reshape(len(usable), -1).all(axis=1))
-                > 2
-            ):
+            usual = ordinary(outputs.objective).reshape(len(usable), -1).all(axis=1)
+            if np.count_nonzero(usable & usual) > 2:
                 break
         if abs(evaluator.scales[name].unit) >= PENALTY:
             _discount_penalties(evaluator, name, asked, xu, xl)

@@ -54,11 +54,9 @@ class Scale:
     def refine(self, changes: Array) -> None:
         """Take the objective's unit from these changes, if most of it is owed to far larger ones."""
         changes = changes[np.isfinite(changes) & (changes > 0)]
-        if (
-            changes.size
-            and not self.units.ndim
-            and _LEAP * (usual := _power_of_two(changes)) < abs(self.unit)
-        ):
+        if self.units.ndim or not changes.size:
+            return
+        if _LEAP * (usual := _power_of_two(changes)) < abs(self.unit):
             self.units = np.copysign(usual, self.units)
 
     def convert(self, outputs: Outputs, own: Array) -> Values:

@@ -7,8 +7,8 @@ from crblea.evaluation.weights import Weighing, even_shares
 from crblea.followers.follower import Follower
 from crblea.followers.multistart import multistart
 from crblea.numerics import Array
+from crblea.numerics.aim import NARROWEST
 
-_NARROWEST = 1e-4  # of an objective's unit: a range that may be only the error of two searches
 _BULGE = 0.05  # of a range: how far a convex front's middle must lie below its ends
 
 
@@ -23,7 +23,7 @@ def fit_weighing(evaluator: Evaluator, xu: Array, rng: np.random.Generator) -> N
         return f + np.nan if best.point.violation else f
 
     ends = np.array([values(shares) for shares in np.eye(count + 1, count)])
-    if not ((ranges := np.ptp(ends, axis=0)) > _NARROWEST).all():
+    if not ((ranges := np.ptp(ends, axis=0)) > NARROWEST).all():
         return
     evaluator.weighing = plain = Weighing(ends.mean(axis=0), ranges)
     bulge = (ends / ranges).sum(axis=1).min() - (values(even_shares(count)) / ranges).sum()

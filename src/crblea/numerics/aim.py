@@ -6,6 +6,7 @@ import numpy as np
 
 from crblea.numerics import Array
 
+NARROWEST = 1e-4  # of an objective's unit: a range that may be only the error of two searches
 _SLIGHT = 1e-3  # the weight of each objective's own term, so that none is given away for nothing
 
 

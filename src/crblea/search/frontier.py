@@ -9,10 +9,9 @@ from scipy.spatial.distance import cdist
 
 from crblea.followers.position import Position
 from crblea.numerics import Array
-from crblea.numerics.aim import Aim
+from crblea.numerics.aim import NARROWEST, Aim
 from crblea.numerics.pareto import neighbours, nondominated
 
-_NARROWEST = 1e-4  # of an objective's unit: a range that may be only the error of two searches
 _SOFTNESS = 0.1  # of a gap's width. Where one objective is ten times the steeper, a search lands 0.2 aside
 _BEYOND = np.array([0.5, 2])  # times the way from the middle to an end
 _DIGITS = 8  # of an objective's unit. A point that leads only in later ones has only been lucky
@@ -34,10 +33,8 @@ class Gap(NamedTuple):
 
     def start(self, halfway: Position) -> Position:
         """If just one side beats the visit halfway, it may lie on flat land, so the other is the start."""
-        values = np.round(np.array(halfway.objectives), _DIGITS)
-        others = [
-            each for each in self.sides if (values < np.round(np.array(each.objectives), _DIGITS)).any()
-        ]
+        own, *sides = np.array([each.objectives for each in (halfway, *self.sides)]).round(_DIGITS)
+        others = [each for each, values in zip(self.sides, sides, strict=True) if (own < values).any()]
         return others[0].aimed(self.aim) if len(others) == 1 else halfway
 
 
@@ -53,7 +50,7 @@ class Frontier:
     def ranges(self) -> Array:
         """Until they are known, the objectives' own units."""
         ranges = np.ptp(self.values, axis=0) if self.positions else np.zeros(self.values.shape[1])
-        return np.where(ranges > _NARROWEST, ranges, 1)
+        return np.where(ranges > NARROWEST, ranges, 1)
 
     def add(self, positions: Iterable[Position]) -> None:
         new = [each for each in positions if each.objectives is not None and not each.violation]

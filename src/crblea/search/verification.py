@@ -57,14 +57,14 @@ class Verification:
         incumbent, oracle = self.incumbent, self.oracle
         end = self.best if self.best and oracle.structure.noisy else End(incumbent.position, "stuck")
         rough = end.position
-        for move in [] if oracle.negligible else self.local.moves:
+        for move in [] if oracle.leader.several else self.local.moves:
             end = yield from move.polish(end, incumbent.replace)
         if oracle.structure.noisy:
             return True
         if beats(incumbent.position, rough, _MORE_THAN_DIGITS * self.optima.resolution(rough)):
             yield from self.verify([End(incumbent.position, "converged")])
             return False  # the other searches had agreed on an end that was none
-        end, tested = End(incumbent.position, "converged"), oracle.negligible and self._stood
+        end, tested = End(incumbent.position, "converged"), oracle.leader.several and self._stood
         self._stood = True
         if not tested and (yield from self._proves_noisy(end, "answer")):
             yield from self.verify([(yield from self._anew(end))])
@@ -85,7 +85,7 @@ class Verification:
         """Audit the best once more. If that moves its follower, returns the end to which that leads."""
         verdict, self.best = (yield from audit(self.oracle.leader, best.position, THOROUGH, known)), None
         self._accept(best, verdict, thorough=True)
-        if self.oracle.negligible:
+        if self.oracle.leader.several:
             self._second_looks += math.inf if _is_overturned(best, verdict) else -1
         if not verdict.moved:
             return []

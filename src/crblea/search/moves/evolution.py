@@ -28,7 +28,7 @@ class Evolution(Move):
 
     def applies(self, end: End) -> bool:
         """Over exact replies a bundle has followed the kinks, so only jumps are left."""
-        if self.oracle.negligible and self.oracle.follows_derivatives and not end.position.violation:
+        if self.oracle.leader.several and self.oracle.follows_derivatives and not end.position.violation:
             return False  # a front gains more from the several other points that it would cost
         bundled = self.oracle.exact and not (self._alone or self.oracle.follows_derivatives)
         return super().applies(end) and (

@@ -133,9 +133,8 @@ class CuttingPlanes(_OnLattice):
         if not len(points := points[threats.bound(points) < goal]):
             points, none = self.lattice.below(threats.slopes, goal - threats.offsets)
             points = self.lattice.unknown(points, self.keys)
-            self.settled = (
-                self.ranked[0] if none and self.has_gained else None
-            )  # else its planes may be blind
+            # Planes that have never led to a gain may be blind.
+            self.settled = self.ranked[0] if none and self.has_gained else None
         if not len(points):
             self._given_up = self.incumbent.position
         return points
