@@ -8,10 +8,10 @@ ablation_seeds: 5
 large_seeds: 5 # for the suites whose runs take seconds each
 scipy_seeds: 5 # for the nested SciPy loop, which is slower still
 problems: null # how many of each suite; null: all
-overrides: [] # for every run
+overrides: [] # for every run; they win over an entry's own
 probe_evals: 50000 # the cap on the short runs that tell whether the code's behaviour has changed
 
-# A trial of every stage in about a minute: these values replace those above. Its figures mean nothing.
+# A trial of every stage in a few minutes: these values replace those above. Its figures mean nothing.
 small: false
 small_setting:
   seeds: 2
@@ -75,7 +75,14 @@ problem_overrides:
   depots: [max_solves=300]
 
 # These suites get no more seeds than that.
-suite_seeds: {rotated: rival_seeds, smd_5: large_seeds, smd_10: large_seeds, functions: large_seeds}
+suite_seeds:
+  rotated: rival_seeds
+  smd_5: large_seeds
+  smd_10: large_seeds
+  functions: large_seeds
+  respond: practical_seeds
+  both: practical_seeds
+  tradeoffs: practical_seeds
 
 # For each folder under runs/: its solver, the suites of each variant, and its label in the comparisons.
 # No run appears twice. docs/study.md lists an entry's keys.

@@ -173,3 +173,11 @@ def test_the_expected_gain_is_its_integral(mean):
     top = max(mean, 0) + 20
     integral = quad(lambda gain: gain * norm.pdf(gain, mean, 2), 0, top, epsabs=0)[0]
     assert log_expected_gain(np.array([mean], float), np.array([2.0])) == approx([np.log(integral)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_answer_is_confirmed_exactly_if_every_choice_was_visited(seed):
+    for most in (3, 10, 200):
+        leader = Level(lambda xu, xl: (xu[0] - 3) ** 2 + xl[0], [(0, most)], integers=[0])
+        result = minimize(Problem(leader, lambda xu: xu / 10), seed=seed)
+        assert result.xu == [3] and result.confirmed == (len(result.trials()) == most + 1)

@@ -21,7 +21,7 @@ from crblea.experiment.configs import compose
 from crblea.experiment.records import Record
 from crblea.report.__main__ import main as report
 from crblea.solvers import BlCmaes
-from scripts.study import digests, entries, making, published, rows, tables
+from scripts.study import digests, entries, making, plan, published, rows, tables
 
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -217,6 +217,7 @@ def test_one_failing_run_loses_no_other(clone, monkeypatch):
 @pytest.mark.parametrize(
     ("values", "complaint"),
     [
+        ({"mine": {"solver": "boc"}}, "mine would never be run"),
         ({"ablation_seeds": 0}, "ablation_seeds must be a whole number"),
         ({"overrides": "max_evals=9"}, "overrides must be a list"),
         ({"frugal_ablations": {"base": []}}, "needs a label of its own"),
@@ -234,7 +235,10 @@ def test_a_mistake_in_the_params_is_named(clone, values, complaint):
     [
         ("mine", {"solver": "boc", "lable": "B"}, "unknown key of mine 'lable'"),
         ("mine", "boc", "needs a solver or a ranker"),
-        ("mine", {"solver": "nothing"}, "unknown solver 'nothing'"),
+        ("mine", {"solver": "nothing"}, "mine on the suite smd: unknown solver 'nothing'"),
+        ("mine", {"solver": "boc", "suites": ["tradeoffs"]}, "mine on the suite tradeoffs.*one objective"),
+        ("mine", {"solver": "shrinking", "suites": ["respond"]}, "your `answer` would not run"),
+        ("mine", {"solver": "misspelt"}, "no attribute 'Shrinkin'"),
         ("mine", {"solver": "boc", "only": ["tp1"]}, "mine has no runs"),
         ("mine", {"solver": "boc", "only": ["tp99"]}, "unknown problem 'tp99'"),
         ("mine", {"solver": "boc", "seeds": "many"}, "many must be a whole number"),
@@ -242,7 +246,11 @@ def test_a_mistake_in_the_params_is_named(clone, values, complaint):
         ("../mine", {"solver": "boc"}, "names a folder"),
     ],
 )
-def test_a_mistake_in_ones_own_entry_is_named_before_any_run(clone, name, entry, complaint):
+def test_a_mistake_in_ones_own_entry_is_named_before_any_run(clone, monkeypatch, name, entry, complaint):
+    shutil.copy(ROOT / "examples/extension/my_methods.py", ".")
+    for option, target in {"shrinking": "Shrinking", "misspelt": "Shrinkin"}.items():
+        Path(f"conf/solver/{option}.yaml").write_text(f"_target_: my_methods.{target}\n")
+    monkeypatch.setattr(plan, "_composed", lambda *words: compose(words, config_dir="conf"))  # the copy's
     set_params(runs=entries.read_params()["runs"] | {name: entry})
     with pytest.raises(ValueError, match=complaint):
         digests.main()
@@ -264,7 +272,7 @@ def test_one_file_and_one_entry_put_ones_own_solver_into_the_tables(clone, capsy
     dvc("repro", "comparison")
     assert "| My method | 2 |" in Path("results/comparison/suites.md").read_text()
     report(["runs/own", "runs/bl_cmaes", "--out", "report"])
-    assert "| shrinking+contrastive |" in capsys.readouterr().out
+    assert "| My method |" in capsys.readouterr().out
 
     before = written()
     edit("src/my_methods.py", "rounds: int = ", "rounds: int = 1 + ")

@@ -9,6 +9,9 @@ metric: total_evals
 
 hydra:
   mode: MULTIRUN
+  hydra_logging:
+    loggers:
+      alembic: {level: WARNING}
   sweeper:
     direction: minimize
     n_trials: 20

@@ -6,7 +6,7 @@ It holds no source text and no import path, so a comment, a rename or a moved fi
 
 import inspect
 import json
-import sys
+import warnings
 from collections import Counter, defaultdict
 from dataclasses import asdict
 from itertools import groupby
@@ -19,8 +19,11 @@ import numpy as np
 from crblea import benchmark
 from crblea.evaluation.evaluator import Evaluator
 from crblea.experiment.configs import Config
-from crblea.experiment.targets import TARGET, ConfigError, locate
+from crblea.experiment.job import Job
+from crblea.experiment.targets import TARGET, ConfigError
 from crblea.files import write_atomically
+from crblea.solvers import NestedSolver
+from scripts.study import peers
 from scripts.study.entries import Params, planned, probe_cap, read_params, stages
 from scripts.study.making import in_parallel, run
 from scripts.study.plan import DIGESTS, OWN, Batch, sha256
@@ -38,6 +41,7 @@ def main() -> None:
     # A suite's first problem is its plainest, and the last one of SMD has constraints at both levels.
     probed = {each.path(0): each for own in groups for each in (own[0], own[-1])}
     tasks = ((each.config(seed=0), probe_cap(each, params)) for each in probed.values())
+    print(f"digests: {len(probed)} short runs, to tell what has changed", flush=True)
     found = dict(zip(probed, in_parallel(probe, tasks, "digests"), strict=True))
 
     written, values = defaultdict(list, {OWN: []}), {}
@@ -83,18 +87,33 @@ def problem_values(posed: dict[str, Any]) -> Any:
 
 def _check_own(batches: list[Batch], params: Params) -> None:
     """Nothing that a user has entered may be lost in silence."""
-    own = {each.method: each for each in batches if each.stage.startswith(f"{OWN}/")}
     for name in params["runs"]:
         if not any(each.stage in (name, f"{OWN}/{name}") for each in batches):
             raise ValueError(f"in params.yaml, {name} has no runs: none of its suites holds its problems")
     methods = {each.method: each.label for each in batches if each.label}
     if twice := [label for label, count in Counter(methods.values()).items() if count > 1]:
         raise ValueError(f"in params.yaml, two methods have the label {twice[0]!r}")
-    watched = [Path(each).resolve() for each in stages()["digests"]["deps"]]
-    for node in (each.config()[group] for each in own.values() for group in ("solver", "ranker")):
-        file = Path(inspect.getfile(locate(node[TARGET]))).resolve() if node[TARGET] else watched[0]
-        if not any(map(file.is_relative_to, watched)):
-            print(f"warning: DVC will miss edits to {file}; keep it in src/", file=sys.stderr)
+    own = {(each.method, each.suite): each for each in batches if each.stage.startswith(f"{OWN}/")}
+    for batch in own.values():
+        try:
+            _check_method(batch.config(seed=0))
+        except ConfigError as error:
+            name = batch.stage.removeprefix(f"{OWN}/")
+            raise ValueError(f"in params.yaml, {name} on the suite {batch.suite}: {error}") from None
+
+
+def _check_method(config: Config) -> None:
+    if config["solver"][TARGET].startswith(peers.__name__):
+        return
+    job, watched = Job.of(config), [Path(each).resolve() for each in stages()["digests"]["deps"]]
+    foreign = not type(job.solver).__module__.startswith("crblea.")
+    if foreign and isinstance(job.solver, NestedSolver) and job.posed.respond is not None:
+        raise ConfigError(
+            "`respond` answers the follower there, so your `answer` would not run; use `functions`"
+        )
+    for part in filter(None, (job.solver, job.ranker)):
+        if not any(map((file := Path(inspect.getfile(type(part))).resolve()).is_relative_to, watched)):
+            warnings.warn(f"DVC will miss edits to {file}; keep it in src/", stacklevel=1)
 
 
 def _without_paths(node: Any) -> Any:

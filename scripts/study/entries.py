@@ -19,6 +19,9 @@ _KEYS = "solver ranker label suites variants ablations only seeds after override
 def read_params() -> Params:
     params = yaml.safe_load(decoded(Path("params.yaml").read_bytes()))
     require_flags(small=params["small"])
+    for name, value in params.items():
+        if isinstance(value, dict) and value.keys() & {"solver", "ranker"}:
+            raise ValueError(f"in params.yaml, {name} would never be run; indent it, under `runs:`")
     return params | params["small_setting"] if params["small"] else params
 
 

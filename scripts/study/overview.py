@@ -48,4 +48,6 @@ def _panels(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """One panel for each of the paper's solvers, and one for the other methods."""
     ranked = runs.assign(label=runs.variant.map(_PLOTTED)).dropna(subset="label")
     others = rows.labelled(runs[runs.variant.map(rows.is_own) | ~runs.solver.isin(SOLVERS)])
-    return {method_name(solver): select(ranked, solver=solver) for solver in SOLVERS} | {"Others": others}
+    shown = pd.concat([ranked[ranked.solver.isin(SOLVERS)], others])
+    panels = {method_name(solver): select(shown, solver=solver) for solver in SOLVERS}
+    return panels | {"Other solvers": shown[~shown.solver.isin(SOLVERS)]}

@@ -48,7 +48,7 @@ class Batch:
         return RUNS / self.stage / variant / self.suite / f"{self.problem}-seed{seed}.json"
 
     def save(self, record: Record) -> None:
-        stamp = {"checksum": _BLANK, "digest": self.digest, "overrides": self.overrides}
+        stamp = {"checksum": _BLANK, "digest": self.digest, "overrides": self.overrides, "label": self.label}
         result = replace(record.result, tried=())  # no table reads them, and they would be most of the file
         text = replace(record, provenance=record.provenance | stamp, result=result).to_json()
         write_atomically(self.path(record.seed), text.replace(_BLANK, sha256(text)).encode())

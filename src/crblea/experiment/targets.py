@@ -2,12 +2,14 @@
 
 import inspect
 import os
+import pkgutil
 import sys
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 from hydra.errors import InstantiationException
-from hydra.utils import get_object, instantiate
+from hydra.utils import instantiate
 
 from crblea.settings import require_choice
 
@@ -26,10 +28,14 @@ def option_name(node: dict[str, Any]) -> str:
 def locate(target: str) -> Any:
     if os.getcwd() not in sys.path:  # users keep their own classes in the working folder
         sys.path.append(os.getcwd())
+    found = None
+    with suppress(Exception):
+        found = pkgutil.resolve_name(str(target))
     try:
-        found = get_object(str(target))
-    except (ImportError, ValueError) as error:
-        raise ConfigError(f"cannot import _target_ {target}: {error.__cause__ or error}") from error
+        # With a colon after the module, a fault in it is not taken for a missing name.
+        found = found or pkgutil.resolve_name(":".join(str(target).rsplit(".", 1)))
+    except Exception as error:
+        raise ConfigError(f"cannot import _target_ {target}: {type(error).__name__}: {error}") from error
     if not callable(found):
         raise ConfigError(f"_target_ {target} is neither a class nor a function")
     return found

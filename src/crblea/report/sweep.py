@@ -50,6 +50,10 @@ def read(folders: Iterable[Path]) -> pd.DataFrame:
     records, ignored = list(found.values()), ("problem", *_IRRELEVANT)
     posed = [each.config["problem"] | {"m": each.m, "n": each.n} for each in records]
     settings = [{key: each.config[key] for key in each.config if key not in ignored} for each in records]
+    # A label of the study's stands for one method, however its suites pose their problems.
+    settings = [
+        {} if each.provenance.get("label") else own for each, own in zip(records, settings, strict=True)
+    ]
     runs = frame(map(row, records)).assign(
         problem=_names([problem_name(each.problem) for each in records], posed),
         label=_names(list(map(_method, records)), settings),
@@ -99,7 +103,7 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None, fewest: int = 1
         columns.append([each.replace(MISSING, "") for each in costs])
         rows += [[problem, *cells] for cells in zip(summary.label, *columns, strict=True)]
     footer = []
-    for label, own in pd.concat(summaries.values()).dropna(subset="ratio").groupby("label", sort=False):
+    for label, own in compared.groupby("label", sort=False):
         tallies = [tally(own[f"mark_{measure}"]) for measure in measures] + [""] * len(counts)
         mean = times(geometric_mean(own.ratio)) if as_ratio else percent(saving(own.ratio.mean(), 1))
         footer.append(["+/≈/-" if any(tallies) else "", label, *tallies, f"mean {mean}"])
@@ -107,6 +111,8 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None, fewest: int = 1
     note = (
         "The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
         f"worse than {baseline} (rank-sum test, 0.05, which {needs})."
+        if len(compared)
+        else f"No other setting shares a problem with {baseline}, so nothing is compared."
     )
     note += f" The cost is a multiple of that of {baseline}, and its mean is geometric." * as_ratio
     note += f" With respond, the {'cost' if as_ratio else 'saving'} is in its calls." * bool(
@@ -186,6 +192,8 @@ def _is_record(path: Path) -> bool:
 
 
 def _method(record: Record) -> str:
+    if label := record.provenance.get("label"):
+        return label
     ranker = f"+{record.ranker}" * (record.ranker != "none")
     return solver_title(record.solver) + ranker + f" {record.ablation}" * (record.ablation != "none")
 
