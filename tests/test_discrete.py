@@ -181,3 +181,10 @@ def test_an_answer_is_confirmed_exactly_if_every_choice_was_visited(seed):
         leader = Level(lambda xu, xl: (xu[0] - 3) ** 2 + xl[0], [(0, most)], integers=[0])
         result = minimize(Problem(leader, lambda xu: xu / 10), seed=seed)
         assert result.xu == [3] and result.confirmed == (len(result.trials()) == most + 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_slopes_that_differ_from_reply_to_reply_are_not_reused(seed):
+    """One stale slope makes a true adversary's bound too high, and the cutting planes are then given up."""
+    smuggler = case("smuggler")
+    assert smuggler.solved(minimize(smuggler.pose().blind(), max_solves=150, seed=seed).xu)

@@ -15,7 +15,8 @@ from crblea.search.lattice import Lattice
 from crblea.search.oracle import Oracle
 
 _UNUSED = 1e-9  # a follower's variable this close to zero
-_FEW = 10  # slopes, of which a test would miss too many changes
+_FEW = 20  # slopes, which are measured about as soon as they are tested
+_SPLITS = 3  # into two random parts, since two changes may cancel within one
 _MOST_USED = 1000  # variables of a reply whose worth is measured; in a denser one the damage stands for it
 _TELLING = 0.25  # of a typical amount must be blocked, for a position to say anything about the damage
 _CAUTION = 2  # the damage may be this much larger than any seen
@@ -63,7 +64,7 @@ class Threats:
         return (points @ self.slopes.T + self.offsets).max(axis=1)
 
     def _changes(self, here: Position, variables: Array, moves: Array) -> Search[Array]:
-        """Of F, by each move alone. The slopes of last time are kept if a random half of them adds up."""
+        """Of F, by each move alone. The slopes of last time are kept if random parts of them add up."""
 
         def measured(steps: Array) -> Search[Array]:
             z = np.tile(here.z, (len(steps), 1))
@@ -72,10 +73,10 @@ class Threats:
             return np.nan_to_num(found.objective - here.F, posinf=0)
 
         changes = self._last[variables] * moves
-        if (half := ~np.isnan(changes) & (self._rng.random(len(moves)) < 0.5)).sum() > _FEW:
-            (together,) = yield from measured((moves * half)[None])
-            changes[:] = changes if abs(together - changes[half].sum()) < _UNUSED else np.nan
-        else:
+        known, halves = ~np.isnan(changes), self._rng.random((_SPLITS, len(moves))) < 0.5
+        parts = np.vstack([halves, ~halves]) & known  # so that no slope goes untested
+        sums = (yield from measured(moves * parts)) if known.sum() > _FEW else np.nan
+        if not (abs(sums - parts @ np.nan_to_num(changes)) < _UNUSED).all():
             changes[:] = np.nan
         if len(unknown := np.flatnonzero(np.isnan(changes))):
             changes[unknown] = yield from measured(moves * (unknown[:, None] == np.arange(len(moves))))
