@@ -71,6 +71,9 @@ class _OnLattice(Start):
             ended = np.reshape([each.x for each in self.optima.arrivals], (-1, self.m))[:, self.lattice.whole]
             unsettled = ~np.isin(self.lattice.keys(self.points), self.lattice.keys(ended))
             seen = [each for each, waiting in zip(self.ranked, unsettled, strict=True) if waiting]
+            # Its visit may be old, or another start's, with continuous values that never suited it.
+            if seen:
+                seen.append((yield from self._visit(self.choices(self.points[unsettled][:1])[0])))
         return Proposal(min(seen, key=lambda each: each.standing), WIDE / 2) if seen else None
 
     @abstractmethod
