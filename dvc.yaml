@@ -22,11 +22,19 @@ stages:
 
   # `own` makes each entry of params.yaml that is named nowhere in this file.
   runs:
-    foreach: [own, frugal, frugal_ablations, bl_cmaes_compared, scipy_nested, audit, practical, peers, tradeoffs]
+    foreach: [own, frugal, frugal_ablations, bl_cmaes_compared, scipy_nested, audit, practical, tradeoffs]
     do:
       cmd: python -m scripts.study making ${item}
       deps: ["digests/${item}.json"]
       outs: ["runs/${item}": *kept]
+
+  # The slowest. Their table is in git, so a change of frugal is reported without them.
+  peers:
+    cmd:
+      - python -m scripts.study making peers
+      - python -m scripts.study rows peers
+    deps: [digests/peers.json]
+    outs: [runs/peers: *kept, results/peers.csv: {cache: false}]
 
   rankers:
     cmd: python -m scripts.study making rankers
@@ -71,7 +79,7 @@ stages:
 
   practical:
     cmd: python -m scripts.study practical
-    deps: [scripts/study, src/crblea/report, digests, runs/practical, runs/peers, runs/own]
+    deps: [scripts/study, src/crblea/report, digests, results/peers.csv, runs/practical, runs/own]
     outs: [results/practical: *in_git]
 
   tradeoffs:

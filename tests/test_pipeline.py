@@ -106,8 +106,9 @@ def test_the_small_setting_makes_every_output(clone, monkeypatch):
     )
     for stage in Repo().index.stages:  # in the order of dvc.yaml
         assert [each for each in stage.deps if each.def_path != "params.yaml" and not each.exists] == []
-        step, *arguments = stage.cmd.removeprefix("python -m scripts.study ").split()
-        import_module(f"scripts.study.{step}").main(*arguments)
+        for command in stage.cmd if isinstance(stage.cmd, list) else [stage.cmd]:
+            step, *arguments = command.removeprefix("python -m scripts.study ").split()
+            import_module(f"scripts.study.{step}").main(*arguments)
         assert [each for each in stage.outs if not each.exists] == []
 
     summary, paper = pd.read_csv("results/summary.csv"), published.medians()

@@ -10,8 +10,8 @@ REPORTS = ["paper", "tables", "rankers", "audit", "comparison", "practical", "tr
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m scripts.study", description=__doc__)
-    parser.add_argument("step", choices=["digests", "making", *REPORTS])
-    parser.add_argument("stages", nargs="*", help="for `making`: folders under runs/")
+    parser.add_argument("step", choices=["digests", "making", "rows", *REPORTS])
+    parser.add_argument("stages", nargs="*", help="for `making` and `rows`: folders under runs/")
     arguments = parser.parse_args()
     # The collector would spend seconds of each stage on the objects of torch and MLflow, at import and exit.
     gc.set_threshold(200_000)

@@ -77,10 +77,10 @@ def _checked(name: object, entry: object) -> dict[str, Any]:
 
 def _stage(name: str) -> str:
     """An entry that no stage of dvc.yaml makes is made by the stage `own`."""
-    made = {each for stage in stages().values() for each in stage.get("foreach", [])} - {OWN}
-    read = {path for stage in stages().values() for path in stage.get("deps", [])} - {f"{RUNS}/{OWN}"}
+    named = re.findall(r"[\w/+-]+", str(list(stages().values())))
+    looped = [each for stage in stages().values() for each in stage.get("foreach", [])]
     folder = name.partition("/")[0]
-    return name if folder in made or f"{RUNS}/{folder}" in read else f"{OWN}/{name}"
+    return name if folder != OWN and (folder in looped or f"{RUNS}/{folder}" in named) else f"{OWN}/{name}"
 
 
 def _label(label: object, variant: str, variants: int) -> str | None:

@@ -10,9 +10,13 @@ from crblea.files import write_atomically
 from crblea.report.runs import frame, row
 from crblea.report.statistics import select
 from scripts.study.entries import planned, read_params, stages
-from scripts.study.plan import OWN, RUNS, Batch, digested
+from scripts.study.plan import OWN, RESULTS, RUNS, Batch, digested
 
 _KEYS = ["solver", "variant", "suite", "problem", "seed"]
+
+
+def main(stage: str) -> None:
+    write(recorded(stage), RESULTS / f"{stage}.csv")
 
 
 def gathered(report: str) -> pd.DataFrame:
