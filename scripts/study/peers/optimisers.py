@@ -11,6 +11,7 @@ from scripts.study.peers.objective import INFEASIBLE, Ended, Objective
 
 _MODELLED = 12  # variables. With 32, or on a lattice, NOMAD's models take up to half a second a call
 _NO_MODELS = ["QUAD_MODEL_SEARCH no", "EVAL_QUEUE_SORT DIR_LAST_SUCCESS", "DIRECTION_TYPE ORTHO N+1 NEG"]
+_ON_A_LATTICE = 2000  # points from one start; its time grows with their square, and few of them cost a call
 _IDLE = 10  # of its iterations in a row that try no new point
 _DIAGONAL = 20  # points from which the annealer takes its start
 _COOLING = 1e-4  # of its first temperature, once its calls are spent
@@ -78,7 +79,7 @@ def nomad(objective: Objective, rng: np.random.Generator) -> None:
         f"BB_INPUT_TYPE ({' '.join(np.where(objective.whole, 'I', 'R'))})",
         f"BB_OUTPUT_TYPE OBJ EB{' PB' * count}",
         f"SEED {seed}",
-        f"MAX_EVAL {objective.most_tries}",
+        f"MAX_EVAL {_ON_A_LATTICE if objective.whole.any() else objective.most_tries}",
         "DISPLAY_DEGREE 0",
         *(_NO_MODELS if len(low) > _MODELLED or objective.whole.any() else []),
     ]
