@@ -73,7 +73,7 @@ stages:
 
   comparison:
     cmd: python -m scripts.study comparison
-    deps: [scripts/study, src/crblea/report, digests, runs/bl_cmaes, runs/cr_tlea_cmaes,
+    deps: [scripts/study, src/crblea/report, digests, runs/bl_cmaes, runs/cr_tlea_cmaes, runs/cr_boc,
            runs/frugal, runs/frugal_ablations, runs/bl_cmaes_compared, runs/scipy_nested, runs/own]
     outs: [results/comparison: *in_git]
 

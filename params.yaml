@@ -105,7 +105,7 @@ runs:
   motea: {solver: motea, variants: {base: [smd]}}
   cr_motea: {solver: motea, variants: {cr: [smd]}}
   boc: {solver: boc, variants: {base: [smd]}} # a reconstruction
-  cr_boc: {solver: boc, variants: {cr: [smd]}}
+  cr_boc: {solver: boc, label: CR-BOC (reconstruction), variants: {cr: [smd]}}
 
   # The audit of the paper
   audit/tlea_cmaes:

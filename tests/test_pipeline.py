@@ -262,7 +262,9 @@ def test_one_file_and_one_entry_put_ones_own_solver_into_the_tables(clone, capsy
     Path("conf/solver/shrinking.yaml").write_text("_target_: my_methods.Shrinking\n")
     ours = entries.read_params()["runs"]
     kept = ["bl_cmaes", "cr_tlea_cmaes", "frugal", "frugal_ablations", "bl_cmaes_compared", "scipy_nested"]
-    runs = {name: ours[name] | {"variants": {}} for name in [*kept, "tlea_cmaes", "cr_bl_cmaes"]}
+    runs = {
+        name: ours[name] | {"variants": {}} for name in [*kept, "tlea_cmaes", "cr_bl_cmaes", "boc", "cr_boc"]
+    }
     for name, entry in runs.items():  # one short run each
         entry["variants"] = {"cr" if name.startswith("cr_") else "base": ["tp" if "comp" in name else "smd"]}
     runs["frugal_ablations"]["variants"] = {}

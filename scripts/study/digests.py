@@ -106,14 +106,17 @@ def _check_method(config: Config) -> None:
     if config["solver"][TARGET].startswith(peers.__name__):
         return
     job, watched = Job.of(config), [Path(each).resolve() for each in stages()["digests"]["deps"]]
-    foreign = not type(job.solver).__module__.startswith("crblea.")
-    if foreign and isinstance(job.solver, NestedSolver) and job.posed.respond is not None:
+    if _is_foreign(job.solver) and isinstance(job.solver, NestedSolver) and job.posed.respond is not None:
         raise ConfigError(
             "`respond` answers the follower there, so your `answer` would not run; use `functions`"
         )
-    for part in filter(None, (job.solver, job.ranker)):
+    for part in filter(_is_foreign, filter(None, (job.solver, job.ranker))):
         if not any(map((file := Path(inspect.getfile(type(part))).resolve()).is_relative_to, watched)):
             warnings.warn(f"DVC will miss edits to {file}; keep it in src/", stacklevel=1)
+
+
+def _is_foreign(part: object) -> bool:
+    return not type(part).__module__.startswith("crblea.")
 
 
 def _without_paths(node: Any) -> Any:

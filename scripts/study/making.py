@@ -1,5 +1,7 @@
 """A run stage: it makes the records that are not there yet, on every core."""
 
+import multiprocessing
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import replace
@@ -57,14 +59,24 @@ def in_parallel(function: Callable[..., Any], tasks: Iterable[tuple], title: str
     if len(first := list(islice(tasks, _FEW + 1))) <= _FEW:
         yield from (function(*task) for task in first)
         return
-    pool = ProcessPoolExecutor(cpu_count(), initializer=threadpool_limits, initargs=(1,))
+    pool = ProcessPoolExecutor(cpu_count(), initializer=_begin_worker)
     try:
         futures = [pool.submit(function, *task) for task in chain(first, tasks)]
         yield from (each.result() for each in tqdm(futures, title, disable=None))
     except BrokenExecutor:
         raise ValueError("a worker process died; the finished runs are kept") from None
+    except (KeyboardInterrupt, GeneratorExit):
+        for worker in multiprocessing.active_children():
+            worker.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _begin_worker() -> None:
+    """Ctrl-C is left to the parent. In a worker it could leave the pool's queue locked for good."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threadpool_limits(1)
 
 
 def _pending(stage: str) -> Iterator[tuple[Batch, Config]]:

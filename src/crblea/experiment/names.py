@@ -89,7 +89,7 @@ def medians_table(records: list[Record]) -> str:
 def counted(subject: str, doubts: Iterable[list[str]]) -> list[str]:
     """A sentence for each of the runs' `Record.doubts`."""
     counts = Counter(chain.from_iterable(doubts))
-    return [f"{subject}: in {count} of the runs, {doubt}." for doubt, count in counts.items()]
+    return [f"{subject}: {doubt} in {count} of the runs." for doubt, count in counts.items()]
 
 
 def _cell(runs: list[Record], metric: str, summary: Any, spec: str = "") -> str:

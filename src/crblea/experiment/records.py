@@ -77,7 +77,7 @@ class Record:
         if self.metrics["solved"] is False and self.optimum is not None:
             facts = self.metrics["acc_upper"], self.optimum, self.result.feasible, self.blind
             if why := near_miss(self.problem, *facts):
-                doubts.append(f"F is near the optimum but not solved, as {why}")
+                doubts.append(f"F is near the optimum but not solved, as {why},")
         return doubts
 
     def to_json(self) -> str:
