@@ -1,11 +1,14 @@
 """Sphinx's settings for `make docs`. The whole repository is the source, so relative links work in both."""
 
+import logging
 import sys
 from pathlib import Path
 
 import crblea
 
 sys.path.insert(0, str(Path(__file__).parent))
+
+logging.getLogger("pyomo").setLevel(logging.WARNING)  # or its solver's log fills the build's
 
 project, release = "crblea", crblea.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton", "pages"]

@@ -121,16 +121,24 @@ def _panels(
         label: {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
         for index, label in enumerate(runs.label.unique())
     }
-    width = max(size[0] * columns, 5)
-    across = max(1, min(len(styles), int(11 * width // (max(map(len, styles)) + 6))))
-    height = max(size[1] * rows, 2.7) + 0.2 * math.ceil(len(styles) / across) + 0.2
+    width, height = max(size[0] * columns, 5), max(size[1] * rows, 2.7) + 0.2
+    label_width = (max(map(len, styles)) + 6) / 11
+    across = max(1, min(len(styles), int(width // label_width)))
+    if beside := count == across == 1:  # a column of labels would push the panel down
+        width, height = width + label_width, max(height + 0.4, 0.2 * len(styles) + 0.4)
+    else:
+        height += 0.2 * math.ceil(len(styles) / across)
     figure = Figure(figsize=(width, height), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for ax in axes:
         ax.grid(alpha=0.25)
     handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
-    figure.legend(handles, map(_plain, styles), loc="outside upper center", ncols=across)
-    figure.supxlabel(cost, fontsize="medium")
+    place = "outside right upper" if beside else "outside upper center"
+    figure.legend(handles, map(_plain, styles), loc=place, ncols=across)
+    if beside and cost:
+        axes[0].set_xlabel(cost)
+    else:
+        figure.supxlabel(cost, fontsize="medium")
     return figure, axes, styles
 
 
