@@ -8,7 +8,7 @@ import crblea
 
 sys.path.insert(0, str(Path(__file__).parent))
 
-logging.getLogger("pyomo").setLevel(logging.WARNING)  # or its solver's log fills the build's
+logging.disable(logging.INFO)  # or the logs of Dask and Pyomo fill that of the build
 
 project, release = "crblea", crblea.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton", "pages"]
