@@ -64,7 +64,7 @@ stages:
 
   audit:
     cmd: python -m scripts.study audit
-    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, runs/audit]
+    deps: [scripts/study, src/crblea/report, digests, results/runs.csv, results/rankers.md, runs/audit]
     outs:
       - results/audit.csv: *in_git
       - results/reproduction.md: *in_git
