@@ -133,7 +133,7 @@ def _panels(
     for ax in axes:
         ax.grid(alpha=0.25)
     handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
-    place = "outside right upper" if beside else "outside upper center"
+    place: Any = "outside right upper" if beside else "outside upper center"
     figure.legend(handles, map(_plain, styles), loc=place, ncols=across)
     if beside and cost:
         axes[0].set_xlabel(cost)
