@@ -13,7 +13,7 @@ from crblea.report.statistics import ACCURACIES, geometric_mean, losses, median_
 from crblea.report.sweep import sweep_table
 from crblea.report.wording import number, problem_name, solved_runs, times
 from scripts.study import published, rows
-from scripts.study.plan import RESULTS, page
+from scripts.study.plan import RESULTS, is_own, page
 
 SUITES = {
     "smd": "SMD at 2+3, the paper's protocol",
@@ -37,10 +37,10 @@ def main() -> None:
     compared = rows.labelled(runs)
     apart = compared.suite.isin(_LARGE) & (compared.problem == "SMD12")
     smd12, compared = compared[apart], compared[~apart]
-    frugal = select(runs[~runs.variant.map(rows.is_own)], solver="frugal")
+    frugal = select(runs[~runs.variant.map(is_own)], solver="frugal")
     changed = frugal[frugal.variant != "base"]
     ablated = select(frugal, seed=list(changed.seed), suite=list(changed.suite))
-    own = compared.suite[compared.variant.map(rows.is_own)]
+    own = compared.suite[compared.variant.map(is_own)]
     plotted = select(compared, suite=[*PLOTTED, *own]).dropna(subset="solved")
     figures.save(figures.solved_share(_by_suite(plotted)), folder, "solved")
     overview = _overview(compared)
@@ -63,7 +63,7 @@ def cost_ratio(theirs: pd.Series, ours: pd.Series) -> float:
 
 def _by_suite(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Ours under their titles, and then any other that a user's own method has run."""
-    others = runs.suite[runs.variant.map(rows.is_own)]
+    others = runs.suite[runs.variant.map(is_own)]
     titles = SUITES | {suite: suite for suite in others if suite not in SUITES}
     return {title: own for suite, title in titles.items() if len(own := select(runs, suite=suite))}
 

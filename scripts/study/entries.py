@@ -77,8 +77,9 @@ def _checked(name: object, entry: object) -> dict[str, Any]:
 
 def _stage(name: str) -> str:
     """An entry that no stage of dvc.yaml makes is made by the stage `own`."""
-    named = re.findall(r"[\w/+-]+", str(list(stages().values())))
-    looped = [each for stage in stages().values() for each in stage.get("foreach", [])]
+    known = list(stages().values())
+    named = re.findall(r"[\w/+-]+", str(known))
+    looped = [each for stage in known for each in stage.get("foreach", [])]
     folder = name.partition("/")[0]
     return name if folder != OWN and (folder in looped or f"{RUNS}/{folder}" in named) else f"{OWN}/{name}"
 

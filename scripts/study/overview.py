@@ -10,7 +10,7 @@ from crblea.report.statistics import median_evals, select
 from scripts.study import rows
 from scripts.study.claims import savings
 from scripts.study.comparison import cost_ratio, published_evals
-from scripts.study.plan import RESULTS, page
+from scripts.study.plan import RESULTS, is_own, page
 from scripts.study.published import SOLVERS, method_name
 from scripts.study.rankers import RANKERS
 
@@ -47,7 +47,7 @@ def headlines(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
 def _panels(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """One panel for each of the paper's solvers, and one for the other methods."""
     ranked = runs.assign(label=runs.variant.map(_PLOTTED)).dropna(subset="label")
-    others = rows.labelled(runs[runs.variant.map(rows.is_own) | ~runs.solver.isin(SOLVERS)])
+    others = rows.labelled(runs[runs.variant.map(is_own) | ~runs.solver.isin(SOLVERS)])
     shown = pd.concat([ranked[ranked.solver.isin(SOLVERS)], others])
     panels = {method_name(solver): select(shown, solver=solver) for solver in SOLVERS}
     return panels | {"Other solvers": shown[~shown.solver.isin(SOLVERS)]}

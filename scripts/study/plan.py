@@ -37,8 +37,7 @@ class Batch:
     @property
     def method(self) -> tuple[str, str]:
         """Its solver and variant in a table of runs. A user's own must not pass for one of the paper's."""
-        own = self.stage.startswith(f"{OWN}/")
-        return self.solver, f"{self.stage}/{self.variant}" if own else self.variant
+        return self.solver, f"{self.stage}/{self.variant}" if is_own(self.stage) else self.variant
 
     def config(self, **changes: object) -> Config:
         return _composed(*self.overrides) | changes
@@ -70,6 +69,11 @@ class Batch:
         with suppress(ValueError):
             return bool(self.load(seed))
         return False
+
+
+def is_own(name: str) -> bool:
+    """Whether a batch's stage, or a variant in a table of runs, is a user's own."""
+    return name.startswith(f"{OWN}/")
 
 
 def page(name: str, **parts: object) -> str:

@@ -7,7 +7,7 @@ from crblea.report.statistics import select
 from crblea.report.wording import MISSING, number, solved_runs
 from scripts.study import rows
 from scripts.study.claims import Estimate, savings
-from scripts.study.plan import RESULTS, page
+from scripts.study.plan import RESULTS, is_own, page
 from scripts.study.published import SMOOTH
 
 RANKERS = {
@@ -25,7 +25,7 @@ RANKERS = {
 def main() -> None:
     runs = select(rows.gathered("rankers_table"), solver="bl_cmaes", suite="smd")
     rows.write(runs, RESULTS / "rankers.csv")
-    own = rows.labelled(runs[runs.variant.map(rows.is_own)])
+    own = rows.labelled(runs[runs.variant.map(is_own)])
     names = RANKERS | {each: each for each in runs.variant if each not in RANKERS}
     means, by_problem = rankers_tables(runs, names | dict(zip(own.variant, own.label, strict=True)))
     write_page(RESULTS / "rankers.md", page("rankers", means=means, by_problem=by_problem))

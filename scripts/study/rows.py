@@ -10,7 +10,7 @@ from crblea.files import write_atomically
 from crblea.report.runs import frame, row
 from crblea.report.statistics import select
 from scripts.study.entries import planned, read_params, stages
-from scripts.study.plan import OWN, RESULTS, RUNS, Batch, digested
+from scripts.study.plan import RESULTS, RUNS, Batch, digested, is_own
 
 _KEYS = ["solver", "variant", "suite", "problem", "seed"]
 
@@ -41,10 +41,6 @@ def labelled(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(
         select(runs, solver=each[0], variant=each[1]).assign(label=labels[each]) for each in order
     )
-
-
-def is_own(variant: str) -> bool:
-    return variant.startswith(f"{OWN}/")
 
 
 def recorded(stage: str) -> pd.DataFrame:

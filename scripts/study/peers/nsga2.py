@@ -19,8 +19,7 @@ def nsga2(problem: Problem, budget: int, seed: int) -> Result:
 
     leader, rows = problem.upper, []
     low, high = np.array(leader.bounds, dtype=float).T
-    maximize = tuple(np.broadcast_to(leader.maximize, len(leader.objectives)).tolist())
-    signs = np.where(maximize, -1, 1)
+    signs = np.where(leader.maximize, -1, 1)
     binary = {
         "sampling": BinaryRandomSampling(),
         "crossover": UniformCrossover(),
@@ -37,11 +36,9 @@ def nsga2(problem: Problem, budget: int, seed: int) -> Result:
         search.tell(offspring)
 
     xu, xl, F = map(np.array, zip(*rows, strict=True))
-    kept = sorted(nondominated(signs * F), key=lambda row: signs[0] * F[row, 0])
-    front = Front(xu[kept], xl[kept], F[kept], np.full(len(kept), np.nan), tuple(leader.objectives), maximize)
-    at, counts = (
-        balanced(front.costs),
-        dict.fromkeys(["upper_evals", "lower_evals", "lower_solves"], len(rows)),
-    )
+    kept = nondominated(signs * F)
+    front = Front(xu[kept], xl[kept], F[kept], np.full(len(kept), np.nan), leader.objectives, leader.maximize)
+    at = balanced(front.costs)
+    counts = dict.fromkeys(["upper_evals", "lower_evals", "lower_solves"], len(rows))
     how = {"feasible": True, "stop_reason": "max_solves", "history": (), "seed": seed, "front": front}
     return Result(front.xu[at], front.xl[at], front.F[at], np.nan, **counts, **how)

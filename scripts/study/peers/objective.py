@@ -69,8 +69,9 @@ class Objective:
         self.evals += 1
         F = float(self.leader.objective(xu, xl)) * (-1 if self.leader.maximize else 1)
         excess = self.watch.case.excess(xu, xl)[self.limits]
-        if self.best is None or _ranked(F, _violation(excess)) < self.best[0] or self.watch.reached:
-            self.best = _ranked(F, _violation(excess)), xu, xl
+        value = _ranked(F, _violation(excess))
+        if self.best is None or value < self.best[0] or self.watch.reached:
+            self.best = value, xu, xl
         return F, excess
 
     def _count(self) -> None:
