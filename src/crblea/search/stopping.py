@@ -109,7 +109,7 @@ class Stopping:
     @property
     def confirmed(self) -> bool:
         """What the search can say for the incumbent. The final check of its follower may still object."""
-        return self._exhausted or self._covered or self._agreement.confirms
+        return self._exhausted or self._agreement.confirms
 
     @property
     def _searched(self) -> bool:
@@ -124,15 +124,12 @@ class Stopping:
 
     @property
     def _exhausted(self) -> bool:
-        return self._enumerated is self._oracle.region and not self._oracle.structure.noisy
-
-    @property
-    def _covered(self) -> bool:
-        """Whether all points of a lattice were visited. A run may stop before any start has seen that."""
+        """Whether no point of a lattice is left, as a start has found or the count of visits shows."""
         oracle = self._oracle
         if len(oracle.free) or oracle.structure.noisy:
             return False
-        return len(oracle.archive) >= math.prod(round(1 / step) for step in oracle.leader.box.steps)
+        points = math.prod(round(1 / step) for step in oracle.leader.box.steps)
+        return self._enumerated is oracle.region or len(oracle.archive) >= points
 
     @property
     def _ruggedness(self) -> float:
