@@ -100,6 +100,8 @@ def test_one_command_reports_on_a_sweep(command, capsys):
 
     assert "choose from bl_cmaes solver.upper_population=6" in refusal("sweep", "--baseline", "x")
     assert "no folder" in refusal("swept")
+    shutil.copy("sweep/0/record.json", "sweep/best.json")
+    assert len(sweep.read([Path("sweep")])) == len(runs)
     shutil.copytree("sweep/0", "again/0")
     assert "counted twice" in refusal("sweep", "again")
     Path("again/0/record.json").write_text("{")

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from crblea.numerics import Array
 from crblea.numerics.pareto import hypervolume, usual_reference
 from crblea.report import figures
 from crblea.report.layout import Table
@@ -25,9 +26,8 @@ def front_table(runs: pd.DataFrame) -> Table:
     rows = []
     for problem, group in runs.groupby("problem", sort=False):
         costs = [front.costs for front in group.front]
-        reference = usual_reference(np.vstack(costs)) if any(map(len, costs)) else np.empty(0)
-        volumes = [hypervolume(each, reference) if len(each) else 0.0 for each in costs]
-        group = group.assign(points=list(map(len, costs)), hypervolume=group.get("hypervolume", volumes))
+        volumes = group.hypervolume if "hypervolume" in group else _hypervolumes(costs)
+        group = group.assign(points=list(map(len, costs)), hypervolume=volumes)
         medians = (
             group.astype(dict.fromkeys(_COLUMNS, float)).groupby("label", sort=False)[list(_COLUMNS)].median()
         )
@@ -50,3 +50,8 @@ def front_table(runs: pd.DataFrame) -> Table:
 def write(runs: pd.DataFrame, table: Table, folder: Path) -> None:
     table.write(folder, "fronts")
     figures.save(figures.fronts(runs), folder, "fronts")
+
+
+def _hypervolumes(fronts: list[Array]) -> list[float]:
+    reference = usual_reference(np.vstack(fronts)) if any(map(len, fronts)) else np.empty(0)
+    return [hypervolume(each, reference) if len(each) else 0.0 for each in fronts]

@@ -1,19 +1,15 @@
 """A table and plots from a user's own sweep."""
 
-import json
 import math
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from crblea.experiment.names import counted
-from crblea.experiment.records import FILE_NAME, FORMAT, Record, solver_title
 from crblea.report import figures
 from crblea.report.layout import Table
-from crblea.report.runs import frame, row
+from crblea.report.reading import read
 from crblea.report.statistics import (
     ACCURACIES,
     COSTS,
@@ -26,48 +22,13 @@ from crblea.report.statistics import (
     saving,
     select,
 )
-from crblea.report.wording import (
-    HEADINGS,
-    MISSING,
-    marked_medians,
-    out_of,
-    percent,
-    problem_name,
-    tally,
-    times,
-)
+from crblea.report.wording import HEADINGS, MISSING, marked_medians, out_of, percent, tally, times
 from crblea.settings import require_choice
 
-_IRRELEVANT = ("seed", "tracking", "workers", "checkpoint")  # keys that make no other setting
+__all__ = ["doubts", "read", "sweep_table", "write"]
+
 _DEARER = 2  # times the baseline's cost, above which a negative saving is hard to read
 _POWER = "needs about four seeds to tell any difference"
-_OPENING = 100  # bytes, within which a record names its format
-
-
-def read(folders: Iterable[Path]) -> pd.DataFrame:
-    """The runs under these folders. Runs that differ only in their seed share a `label` and a `problem`."""
-    found = {path: Record.load(path) for folder in folders for path in _record_files(folder)}
-    records, ignored = list(found.values()), ("problem", *_IRRELEVANT)
-    posed = [each.config["problem"] | {"m": each.m, "n": each.n} for each in records]
-    settings = [{key: each.config[key] for key in each.config if key not in ignored} for each in records]
-    # A label of the study's stands for one method, however its suites pose their problems.
-    settings = [
-        {} if each.provenance.get("label") else own for each, own in zip(records, settings, strict=True)
-    ]
-    runs = frame(map(row, records)).assign(
-        problem=_names([problem_name(each.problem) for each in records], posed),
-        label=_names(list(map(_method, records)), settings),
-        path=list(found),
-        doubts=[each.doubts for each in records],
-        ranked=[each.ranker != "none" for each in records],
-    )
-    for _, same in runs.groupby(["problem", "label", "seed"]):
-        if len(same) > 1:
-            raise ValueError(
-                f"{same.path.iloc[0]} and {same.path.iloc[1]} have the same settings and seed, and would be "
-                "counted twice; give folders that hold each run once"
-            )
-    return runs
 
 
 def sweep_table(runs: pd.DataFrame, baseline: str | None = None, fewest: int = 1) -> Table:
@@ -79,56 +40,32 @@ def sweep_table(runs: pd.DataFrame, baseline: str | None = None, fewest: int = 1
     baseline = runs.label[runs.ranked.idxmin()] if baseline is None else baseline
     require_choice("baseline", baseline, labels)
     labels.sort(key=lambda label: label != baseline)
-    known = runs.optimum.notna()
-    measures = ACCURACIES * bool(known.any()) + VALUES * (not known.all()) + COSTS
-    measures = [each for each in measures if runs[each].notna().any()] + SOLVES * bool(
-        runs.lower_solves.any()
-    )
-    counts = ["solved"] * bool(runs.solved.notna().any()) + ["feasible"]
-
+    measures, counts = _measures(runs), ["solved"] * bool(runs.solved.notna().any()) + ["feasible"]
     summaries = {
         name: _against(own, labels, baseline, fewest) for name, own in runs.groupby("problem", sort=False)
     }
     compared = pd.concat(summaries.values()).dropna(subset="ratio")
     as_ratio = bool((compared.ratio > _DEARER).any())
+
     rows = []
     for problem, summary in summaries.items():
-        group = select(runs, problem=problem)
-        unused = {each for each in measures if group[each].isna().all()}
-        for measure in unused.union(VALUES if group.optimum.notna().all() else []):
-            summary[[measure, f"mark_{measure}"]] = math.nan
         columns = [marked_medians(summary, measure) for measure in measures]
         columns += [list(map(out_of, summary[count], summary.runs)) for count in counts]
-        costs = map(times, summary.ratio) if as_ratio else map(percent, saving(summary.ratio, 1))
-        columns.append([each.replace(MISSING, "") for each in costs])
+        columns.append([_cost([each], as_ratio).replace(MISSING, "") for each in summary.ratio])
         rows += [[problem, *cells] for cells in zip(summary.label, *columns, strict=True)]
     footer = []
     for label, own in compared.groupby("label", sort=False):
         tallies = [tally(own[f"mark_{measure}"]) for measure in measures] + [""] * len(counts)
-        mean = times(geometric_mean(own.ratio)) if as_ratio else percent(saving(own.ratio.mean(), 1))
-        footer.append(["+/≈/-" if any(tallies) else "", label, *tallies, f"mean {mean}"])
-    needs = f"is made only with {fewest} seeds or more" if fewest > 1 else _POWER
-    note = (
-        "The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
-        f"worse than {baseline} (rank-sum test, 0.05, which {needs})."
-        if len(compared)
-        else f"No other setting shares a problem with {baseline}, so nothing is compared."
-    )
-    note += f" The cost is a multiple of that of {baseline}, and its mean is geometric." * as_ratio
-    note += f" With respond, the {'cost' if as_ratio else 'saving'} is in its calls." * bool(
-        runs.lower_solves.any()
-    )
+        footer.append(
+            ["+/≈/-" if any(tallies) else "", label, *tallies, f"mean {_cost(own.ratio, as_ratio)}"]
+        )
+    headings = [*(HEADINGS[name] for name in measures + counts), "Cost" if as_ratio else "Saving"]
     return Table(
         f"Medians over seeds, from {len(runs):,} runs.",
-        [
-            "Problem",
-            "Setting",
-            *(HEADINGS[name] for name in measures + counts),
-            "Cost" if as_ratio else "Saving",
-        ],
+        ["Problem", "Setting", *headings],
         rows,
         footer=footer,
-        note=note,
+        note=_note(runs, compared, baseline, fewest, as_ratio),
         text_columns=2,
     )
 
@@ -150,6 +87,13 @@ def write(runs: pd.DataFrame, table: Table, folder: Path) -> None:
         figures.save(figures.solved_share({"Problems with a known optimum": judged}, cost), folder, "solved")
 
 
+def _measures(runs: pd.DataFrame) -> list[str]:
+    """Those that say something about these runs: accuracies where the optimum is known, and else values."""
+    known = runs.optimum.notna()
+    wanted = ACCURACIES * bool(known.any()) + VALUES * (not known.all()) + COSTS
+    return [each for each in wanted if runs[each].notna().any()] + SOLVES * bool(runs.lower_solves.any())
+
+
 def _against(runs: pd.DataFrame, labels: list[str], baseline: str, fewest: int) -> pd.DataFrame:
     """One problem's summary by setting."""
     base, rows = select(runs, label=baseline), []
@@ -162,59 +106,29 @@ def _against(runs: pd.DataFrame, labels: list[str], baseline: str, fewest: int) 
                 rows[-1]["ratio"] = own[cost].median() / base[cost].median()
     summary = pd.DataFrame(rows)
     compared = ["ratio", *(f"mark_{measure}" for measure in MEASURES)]
-    return summary.reindex(columns=summary.columns.union(compared))
+    summary = summary.reindex(columns=summary.columns.union(compared))
+    unused = {each for each in MEASURES if runs[each].isna().all()}
+    for measure in unused.union(VALUES if runs.optimum.notna().all() else []):
+        summary[[measure, f"mark_{measure}"]] = math.nan
+    return summary
 
 
-def _record_files(folder: Path) -> list[Path]:
-    if not folder.is_dir():
-        raise ValueError(f"there is no folder {folder}")
-    # Hydra leaves a folder of its own for each job that it starts, even if the job then fails.
-    jobs = [each.parent for each in folder.rglob(".hydra")]
-    if unfinished := [job for job in jobs if not (job / FILE_NAME).is_file()]:
-        raise ValueError(
-            f"{len(unfinished)} of the jobs have no {FILE_NAME}, so they failed or have not ended; "
-            f"remove their folders to report on the rest: {', '.join(map(str, sorted(unfinished)[:10]))}"
-        )
-    if not (found := list(filter(_is_record, folder.resolve().rglob("*.json")))):
-        raise ValueError(
-            f"{folder} holds no {FILE_NAME}; give the folder of a sweep, such as multirun/DATE/TIME, "
-            "or one under the study's runs/"
-        )
-    return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(9), str(path)))
+def _cost(ratios: Iterable[float], as_ratio: bool) -> str:
+    """The mean of these multiples of the baseline's cost, as one or as a saving."""
+    values = pd.Series(ratios, dtype=float)
+    return times(geometric_mean(values)) if as_ratio else percent(saving(values.mean(), 1))
 
 
-def _is_record(path: Path) -> bool:
-    """By its name in a sweep, and else by its first field, as the study names each after its run."""
-    if path.name == FILE_NAME or not path.is_file():
-        return path.is_file()
-    with path.open("rb") as file:
-        return f'"{FORMAT["format"]}"'.encode() in file.read(_OPENING)
-
-
-def _method(record: Record) -> str:
-    if label := record.provenance.get("label"):
-        return label
-    ranker = f"+{record.ranker}" * (record.ranker != "none")
-    return solver_title(record.solver) + ranker + f" {record.ablation}" * (record.ablation != "none")
-
-
-def _names(names: list[str], settings: list[dict[str, Any]]) -> list[str]:
-    """Each name, with the settings in which the runs of that name differ."""
-    flat = [dict(_leaves(each)) for each in settings]
-    varied = {}
-    for name in set(names):
-        own = [each for each, owner in zip(flat, names, strict=True) if owner == name]
-        keys = dict.fromkeys(key for each in own for key in each)
-        varied[name] = [key for key in keys if len({each.get(key) for each in own}) > 1]
-    return [
-        " ".join([name, *(f"{key}={each.get(key, 'null')}" for key in varied[name])])
-        for name, each in zip(names, flat, strict=True)
-    ]
-
-
-def _leaves(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in node.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value)
+def _note(runs: pd.DataFrame, compared: pd.DataFrame, baseline: str, fewest: int, as_ratio: bool) -> str:
+    if not len(compared):
+        return f"No other setting shares a problem with {baseline}, so nothing is compared."
+    needs = f"is made only with {fewest} seeds or more" if fewest > 1 else _POWER
+    note = (
+        "The best value is highlighted. +, ≈ and - mean significantly better than, no different from or "
+        f"worse than {baseline} (rank-sum test, 0.05, which {needs})."
+    )
+    if as_ratio:
+        note += f" The cost is a multiple of that of {baseline}, and its mean is geometric."
+    if runs.lower_solves.any():
+        note += f" With respond, the {'cost' if as_ratio else 'saving'} is in its calls."
+    return note
