@@ -26,7 +26,7 @@ from crblea.solvers import NestedSolver
 from scripts.study import peers
 from scripts.study.entries import Params, planned, probe_cap, read_params, stages
 from scripts.study.making import in_parallel, run
-from scripts.study.plan import DIGESTS, OWN, Batch, is_own, sha256
+from scripts.study.plan import DIGESTS, OWN, Batch, is_own, labels, sha256
 
 _POINTS = 8  # at which a problem's functions are compared
 _SETTINGS = ("solver", "ranker", "budget", "blind", "verify", "max_evals", "max_solves")
@@ -90,8 +90,7 @@ def _check_own(batches: list[Batch], params: Params) -> None:
     for name in params["runs"]:
         if not any(each.stage in (name, f"{OWN}/{name}") for each in batches):
             raise ValueError(f"in params.yaml, {name} has no runs: none of its suites holds its problems")
-    methods = {each.method: each.label for each in batches if each.label}
-    if twice := [label for label, count in Counter(methods.values()).items() if count > 1]:
+    if twice := [label for label, count in Counter(labels(batches).values()).items() if count > 1]:
         raise ValueError(f"in params.yaml, two methods have the label {twice[0]!r}")
     own = {(each.method, each.suite): each for each in batches if is_own(each.stage)}
     for batch in own.values():

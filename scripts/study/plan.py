@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -74,6 +75,11 @@ class Batch:
 def is_own(name: str) -> bool:
     """Whether a batch's stage, or a variant in a table of runs, is a user's own."""
     return name.startswith(f"{OWN}/")
+
+
+def labels(batches: Iterable[Batch]) -> dict[tuple[str, str], str]:
+    """Those of the methods that have one."""
+    return {each.method: each.label for each in batches if each.label}
 
 
 def page(name: str, **parts: object) -> str:

@@ -10,7 +10,7 @@ from crblea.files import write_atomically
 from crblea.report.runs import frame, row
 from crblea.report.statistics import select
 from scripts.study.entries import planned, read_params, stages
-from scripts.study.plan import RESULTS, RUNS, Batch, digested, is_own
+from scripts.study.plan import RESULTS, RUNS, Batch, digested, is_own, labels
 
 _KEYS = ["solver", "variant", "suite", "problem", "seed"]
 
@@ -35,11 +35,10 @@ def gathered(report: str) -> pd.DataFrame:
 def labelled(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of the methods that params.yaml gives a label: `frugal` first, and then in its order."""
     params = read_params()
-    batches = [each for name in params["runs"] for each in planned(name, params)]
-    labels = {each.method: each.label for each in batches if each.label}
-    order = sorted(labels, key=lambda method: (method != ("frugal", "base"), is_own(method[1])))
+    named = labels(each for name in params["runs"] for each in planned(name, params))
+    order = sorted(named, key=lambda method: (method != ("frugal", "base"), is_own(method[1])))
     return pd.concat(
-        select(runs, solver=each[0], variant=each[1]).assign(label=labels[each]) for each in order
+        select(runs, solver=each[0], variant=each[1]).assign(label=named[each]) for each in order
     )
 
 
