@@ -201,6 +201,12 @@ def test_a_linear_follower_stays_where_it_is_indifferent():
     assert_allclose(task.run(sqp(task.landscape, task.at(0, 0.7), FINE, np.zeros((2, 2)))).x, [0, 0.7])
 
 
+def test_a_search_that_starts_a_hair_from_an_active_bound_ends_on_it():
+    task = Task(lambda y: -(y[0] ** 2), [(0, 1)])
+    found = task.run(sqp(task.landscape, task.at(1 - 1e-10), FINE))
+    assert found.value == pytest.approx(-1, abs=1e-11)
+
+
 def test_a_step_that_is_too_cautious_is_lengthened():
     task = Task(lambda y: (y[0] - 0.9) ** 2, [(0, 1)])
     assert task.run(sqp(task.landscape, task.at(0.1), FINE, np.array([[1e4]]), iterations=1)).x[0] > 0.5

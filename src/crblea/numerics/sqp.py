@@ -80,7 +80,10 @@ def sqp(
             far = yield from landscape.at(landscape.moved(point.x, step))
             flat = abs(far.objective - point.objective) < _FLAT + 4 * landscape.error(point)
         negligible = predicted <= 4 * (landscape.noise + np.spacing(abs(point.objective)))
-        if not point.violation and (flat or negligible or length < abs(widths[0]) / 30):
+        # f falls all the way to a bound, so even the shortest step onto one may decide a tie between minima.
+        onto_bound = (abs(step) > _TINY) & (abs(point.x[free] + step - 0.5) > 0.5 - _TINY)
+        settled = length < abs(widths[0]) / 30 and not onto_bound.any()
+        if not point.violation and (flat or negligible or settled):
             return _minimum(point, multipliers, curvature.hessian)
 
         trial = yield from landscape.at(landscape.moved(point.x, step))
