@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from crblea import Level, Problem, check_follower, minimize
 from crblea.evaluation.evaluator import Evaluator
+from crblea.evaluation.scale import Scale
 from crblea.followers.follower import Follower
 from crblea.followers.given import Given
 from crblea.followers.position import Leader
@@ -87,6 +88,20 @@ def test_a_penalty_that_is_never_paid_makes_no_tie():
         equalities=lambda _, flow: flow.sum() - 30,
     )
     assert approx(120, rel=1e-3) == minimize(Problem(leader, lower), solver=Frugal(1)).F
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_error_of_answers_on_flat_land_is_no_unit_of_F(seed, monkeypatch):
+    units, refine = [], Scale.refine
+    monkeypatch.setattr(Scale, "refine", lambda *given: (refine(*given), units.append(given[0].unit)))
+    leader = Level(lambda price, sold: price @ sold, [(0, 900)], maximize=True)  # nothing sells above 6
+    lower = Level(
+        lambda price, sold: price @ sold - 6 * np.log1p(sold[0]),
+        [(-0.5, 20)],
+        constraints=lambda _, sold: -sold,
+    )
+    minimize(Problem(leader, lower), seed=seed, max_evals=500)
+    assert units and min(map(abs, units)) > 1e-3
 
 
 def test_a_reply_outside_a_generous_bound_is_infeasible():

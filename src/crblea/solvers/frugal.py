@@ -114,10 +114,17 @@ def _opened(run: Run) -> Search[tuple[Oracle, Position]]:
 
 
 def _in_unit_of_answers(run: Run, leader: Leader, first: Position) -> Search[Position]:
-    """F's unit came from random xl. Where those are all far worse than any answer, answers must give it."""
-    changes, box = [], leader.box
+    """F's unit came from random xl. Where those are all far worse than any answer, answers must give it.
+
+    On flat land, as at prices that sell nothing, F differs only by the answers' error, which is no unit.
+    """
+    changes, box, follower = [], leader.box, leader.follower
+    error = follower.method.error(follower.noise) * (follower.box.steps == 0)
     for xu in map(box.nearest, box.to_unit(box.typical(run.rng, _OTHER_CHOICES))):
-        answer = yield from leader.follower.solve(xu, first.answer.x, FINE)
-        changes.append(abs((yield Request("predicted", xu[None], answer.x[None])).objective[0] - first.F))
+        xl = (yield from follower.solve(xu, first.answer.x, FINE)).x
+        both = np.array([xl, xl + np.copysign(error, 0.5 - xl)])
+        F, beside = (yield Request("predicted", np.array([xu, xu]), both)).objective.tolist()
+        if (change := abs(F - first.F)) > abs(beside - F):
+            changes.append(change)
     run.refine_unit(np.array(changes))
     return (yield from leader.position(first.x, first.answer))
