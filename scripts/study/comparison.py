@@ -25,6 +25,7 @@ SUITES = {
     "smd_10": "SMD1-11 at 10+10, the paper's protocol",
 }
 _LARGE = {"smd_5": "SMD12 at 5+5", "smd_10": "SMD12 at 10+10"}
+_PUBLISHED = {"smd": ["tlea_cmaes", "boc"], "tp": ["tlea_cmaes"]}  # the paper's best on each
 PLOTTED = ["smd", "literature", "rotated"]
 TESTED = 10  # the fewest seeds on which a difference is tested
 
@@ -43,10 +44,10 @@ def main() -> None:
     own = compared.suite[compared.variant.map(is_own)]
     plotted = select(compared, suite=[*PLOTTED, *own]).dropna(subset="solved")
     figures.save(figures.solved_share(_by_suite(plotted)), folder, "solved")
-    overview = _overview(compared)
+    overview = _overview(compared, _PUBLISHED)
     overview.write(folder, "suites")
     suites = [f"## {title}\n\n{_by_problem(own)}" for title, own in _by_suite(compared).items()]
-    ablations = _overview(ablated.assign(label=ablated.variant.replace("base", "frugal")))
+    ablations = _overview(ablated.assign(label=ablated.variant.replace("base", "frugal")), {})
     parts = {"overview": overview, "losses": _losses(compared), "ablations": ablations, "tested": TESTED}
     write_page(folder / "README.md", page("comparison", **parts), *suites, *_smd12(smd12))
 
@@ -79,7 +80,8 @@ def _smd12(runs: pd.DataFrame) -> list[str | Table]:
     return [page("smd12"), _by_problem(runs)] if len(runs) else []
 
 
-def _overview(compared: pd.DataFrame) -> Table:
+def _overview(compared: pd.DataFrame, quoted: dict[str, list[str]]) -> Table:
+    """A suite's rows end with the paper's own figures for its `quoted` solvers."""
     lines = []
     for title, runs in _by_suite(compared).items():
         frugal = median_evals(runs, label="frugal")
@@ -87,7 +89,7 @@ def _overview(compared: pd.DataFrame) -> Table:
             (label, str(own.seed.nunique()), solved_runs(own), median_evals(own))
             for label, own in runs.groupby("label", sort=False)
         ]
-        for solver in {"smd": ["tlea_cmaes", "boc"], "tp": ["tlea_cmaes"]}.get(runs.suite.iloc[0], []):
+        for solver in quoted.get(runs.suite.iloc[0], []):
             name = published.method_name(solver, "cr").removesuffix(" (reconstruction)")
             theirs = published_evals(solver, "cr").rename(problem_name).reindex(frugal.index)
             methods.append((f"{name}, the paper's figures", "", "", theirs))
